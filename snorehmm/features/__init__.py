@@ -1,0 +1,1 @@
+"""From samples to feature vectors, one fixed chunk of frames at a time."""

@@ -1,0 +1,75 @@
+"""Band energies measured against a tracked noise floor."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from snorehmm.features.spectra import CELL_FRAMES, CHUNK_FRAMES, Spectra
+from snorehmm.support.arrays import Array
+from snorehmm.support.jit import kernel
+
+# Sound that holds for this many cells (8 s) is background; no breath lasts so long.
+FLOOR_CELLS = 40
+# Bands are not trusted further than this (natural log of power, 35 dB) below the strongest one.
+_FLOOR_RANGE = 8.0
+
+
+@dataclass(frozen=True)
+class OverFloor:
+    """Log band energies over the floor, (frames, bands), and the floor, (cells, bands)."""
+
+    excess: Array
+    floor: Array
+
+
+def over_floor(chunks: Sequence[Spectra], index: int, halo: int) -> OverFloor:
+    """The frames of ``chunks[index]`` and `halo` more on each side, in whole cells.
+
+    Digital silence and time outside the recording read as lying on the floor.
+    """
+    near = chunks[max(0, index - 1) : index + 2]
+    origin = min(index, 1) * CHUNK_FRAMES - halo
+    cells = -(-(len(chunks[index].live) + 2 * halo) // CELL_FRAMES)
+    floor = noise_floor(np.concatenate([chunk.cell_bands for chunk in near]))
+    floor = floor[np.clip(np.arange(cells) + origin // CELL_FRAMES, 0, len(floor) - 1)]
+    excess = np.zeros((cells * CELL_FRAMES, floor.shape[1]), np.float32)
+    for position, chunk in enumerate(near):
+        _subtract(chunk.bands, chunk.live, floor, position * CHUNK_FRAMES - origin, excess)
+    return OverFloor(excess, floor)
+
+
+def noise_floor(cells: Array) -> Array:
+    """Each band's background level: the highest minimum of any window that holds the cell.
+
+    This is a morphological opening. Unlike a running mean or percentile it follows a fan
+    switching on or off without lag, and ignores how much of the window is snoring.
+    """
+    width = min(FLOOR_CELLS, len(cells))
+    minima = _slide(np.minimum, cells, width)
+    minima[np.isinf(minima)] = -np.inf  # A window of digital silence says nothing.
+    edge = np.full((width - 1, cells.shape[1]), -np.inf, np.float32)
+    floor = _slide(np.maximum, np.concatenate([edge, minima, edge]), width)
+    floor[np.isinf(floor)] = 0
+    return np.asarray(np.maximum(floor, floor.max(axis=1, keepdims=True) - _FLOOR_RANGE))
+
+
+def _slide(extreme: np.ufunc, rows: Array, width: int) -> Array:
+    """The extreme of every run of `width` rows, by doubling the span."""
+    span = 1
+    rows = rows.copy() if width == 1 else rows
+    while span < width:
+        shift = min(span, width - span)
+        rows = extreme(rows[:-shift], rows[shift:])
+        span += shift
+    return rows
+
+
+@kernel
+def _subtract(bands: Array, live: Array, floor: Array, offset: int, out: Array) -> None:
+    for frame in range(max(0, -offset), min(len(bands), len(out) - offset)):
+        if live[frame]:
+            source, target = bands[frame], out[frame + offset]
+            level = floor[(frame + offset) // CELL_FRAMES]
+            for band in range(len(source)):
+                target[band] = min(max(source[band] - level[band], np.float32(-2)), np.float32(20))

@@ -1,0 +1,119 @@
+"""Feature settings, and the one place where frames become seconds."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from snorehmm.errors import InvalidValueError
+from snorehmm.support import checks
+
+Normalisation = Literal["sliding", "recording", "none"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FeatureSettings:
+    """How samples become features. The defaults give the 39 values of Duckitt et al. (2006).
+
+    Attributes
+    ----------
+    sample_rate : int
+        Hz. Audio is resampled to this rate first.
+    window_seconds, step_seconds : float
+        Length of each Hamming window, and the time from one to the next.
+    cepstra : int
+        MFCCs per frame, not counting the log energy.
+    filters : int
+        Mel filters between 0 Hz and half the sample rate.
+    pre_emphasis : float
+        Coefficient of the first-difference filter.
+    lifter : int
+        Length of the sinusoidal cepstral lifter; 0 for none.
+    delta_frames : int
+        Frames on either side in the regression that gives the differences.
+    normalisation : {"sliding", "recording", "none"}
+        Subtract from the MFCCs and log energy their mean over `normalisation_seconds` around
+        each frame, or over the whole recording, or nothing. With "none" the log energy
+        follows the recording's gain.
+    normalisation_seconds : float
+        Width of the sliding mean.
+    """
+
+    sample_rate: int = 16_000
+    window_seconds: float = 0.03
+    step_seconds: float = 0.01
+    cepstra: int = 12
+    filters: int = 26
+    pre_emphasis: float = 0.97
+    lifter: int = 22
+    delta_frames: int = 2
+    normalisation: Normalisation = "sliding"
+    normalisation_seconds: float = 30.0
+
+    def __post_init__(self) -> None:
+        for name, check, low, high in (
+            ("sample_rate", checks.whole_number, 4_000, 192_000),
+            ("window_seconds", checks.number, 0.002, 0.5),
+            ("step_seconds", checks.number, 0.001, 0.1),
+            ("filters", checks.whole_number, 2, 128),
+            ("cepstra", checks.whole_number, 1, 40),
+            ("pre_emphasis", checks.number, 0, 0.999),
+            ("lifter", checks.whole_number, 0, 100),
+            ("delta_frames", checks.whole_number, 1, 10),
+            ("normalisation_seconds", checks.number, 1, 600),
+        ):
+            object.__setattr__(self, name, check(name, getattr(self, name), low, high))
+        checks.one_of("normalisation", self.normalisation, ("sliding", "recording", "none"))
+        if self.step_seconds > self.window_seconds:
+            raise InvalidValueError(
+                f"step_seconds ({self.step_seconds}) must not exceed window_seconds "
+                f"({self.window_seconds}), or sound between the windows would be skipped."
+            )
+        if self.cepstra >= self.filters:
+            raise InvalidValueError(
+                f"cepstra ({self.cepstra}) must be fewer than filters ({self.filters})."
+            )
+
+    @property
+    def dimensions(self) -> int:
+        """Values per frame: log energy and MFCCs, with first and second differences."""
+        return 3 * (self.cepstra + 1)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Where frames lie. Each owns the `step` samples at the centre of its window."""
+
+    rate: int
+    window: int
+    step: int
+
+    @classmethod
+    def of(cls, settings: FeatureSettings) -> "Grid":
+        rate = settings.sample_rate
+        return cls(
+            rate, int(settings.window_seconds * rate + 0.5), int(settings.step_seconds * rate + 0.5)
+        )
+
+    @property
+    def lead(self) -> int:
+        """Samples in a window before the part that its frame owns."""
+        return (self.window - self.step) // 2
+
+    @property
+    def frames_per_second(self) -> float:
+        return self.rate / self.step
+
+    @property
+    def fft_size(self) -> int:
+        return 1 << (self.window - 1).bit_length()
+
+    def frame_count(self, samples: int) -> int:
+        """Frames that cover `samples`; the last window is padded with zeros."""
+        return 1 + max(0, -(-(samples - self.window) // self.step))
+
+    def seconds(self, frame: int) -> float:
+        """When `frame` begins."""
+        return (frame * self.step + self.lead) / self.rate if frame else 0.0
+
+    def frame(self, seconds: float) -> int:
+        """The frame that begins nearest to `seconds`."""
+        return max(0, round((seconds * self.rate - self.lead) / self.step))

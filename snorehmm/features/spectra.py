@@ -1,0 +1,222 @@
+"""Per-frame measurements that need no context: cepstra, band energies and levels."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import scipy.fft
+from python_speech_features import get_filterbanks
+
+from snorehmm.features.settings import FeatureSettings, Grid
+from snorehmm.support.arrays import Array
+from snorehmm.support.jit import kernel, summing_kernel
+from snorehmm.support.stages import Blocks
+
+# Chunks sit at fixed places in the stream, so results never depend on how it was fed.
+CHUNK_FRAMES = 1600
+# Slow statistics (the cepstral mean, the noise floor) are kept per cell of this many frames.
+CELL_FRAMES = 20
+CONTEXT_BANDS = 48
+# Frames per FFT call: few enough to stay in cache.
+_TILE_FRAMES = 160
+_DIGITAL_SILENCE = 1e-10
+_ZERO_POWER = np.finfo(np.float64).eps  # python_speech_features' stand-in for zero
+
+
+@dataclass(frozen=True)
+class Cut:
+    """The samples of one chunk, preceded by the one sample that pre-emphasis needs."""
+
+    samples: Array
+    is_first: bool
+    is_last: bool
+
+
+class Cutter:
+    """A stage from blocks of mono samples to overlapping `Cut`s."""
+
+    def __init__(self, grid: Grid) -> None:
+        advance = CHUNK_FRAMES * grid.step
+        # One sample before the chunk, and one after it to prove that another frame follows.
+        self._blocks = Blocks(advance - grid.step + grid.window + 2, advance)
+        self._blocks.push(np.zeros(1, np.float32))
+        self._count = 0
+
+    def push(self, samples: Array) -> list[Cut]:
+        return [self._cut(block[:-1], is_last=False) for block in self._blocks.push(samples)]
+
+    def close(self) -> list[Cut]:
+        return [self._cut(block, is_last=True) for block in self._blocks.close()]
+
+    def _cut(self, samples: Array, is_last: bool) -> Cut:
+        self._count += 1
+        return Cut(samples, self._count == 1, is_last)
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """One chunk's frames.
+
+    Attributes
+    ----------
+    cepstra : (1 + cepstra, frames)
+        Log energy, then MFCCs.
+    live : (frames,)
+        False where the whole window is digital silence.
+    energy : (frames, 3)
+        The samples that each frame owns: their count, sum of squares and A-weighted sum.
+    cell_sums : (cells, 2 + cepstra)
+        Sums of the live frames' cepstra, then the count of those frames.
+    bands : (frames, CONTEXT_BANDS or 0)
+        Log mel energies for the context net.
+    cell_bands : (cells, CONTEXT_BANDS or 0)
+        Their mean in each cell; +inf where a cell touches digital silence.
+    """
+
+    cepstra: Array
+    live: Array
+    energy: Array
+    cell_sums: Array
+    bands: Array
+    cell_bands: Array
+
+
+def a_weighting(hertz: Array) -> Array:
+    """The power gain of the A-weighting curve (IEC 61672), 1 at 1 kHz."""
+
+    def response(f2: Array | float) -> Array | float:
+        poles = (f2 + 20.6**2) ** 2 * (f2 + 107.7**2) * (f2 + 737.9**2) * (f2 + 12194.0**2) ** 2
+        return f2**4 / poles
+
+    return np.asarray(response(np.square(hertz, dtype=np.float64)) / response(1e6))
+
+
+class Analyser:
+    """Turns `Cut`s into `Spectra`. It holds only constants, so threads can share it."""
+
+    def __init__(self, settings: FeatureSettings, with_bands: bool) -> None:
+        self.grid = grid = Grid.of(settings)
+        self._settings = settings
+        self._taper = np.hamming(grid.window).astype(np.float32)
+        size, filters = grid.fft_size, settings.filters
+
+        rows = [get_filterbanks(filters, size, grid.rate), np.ones((1, size // 2 + 1))]
+        if with_bands:
+            rows.append(get_filterbanks(CONTEXT_BANDS, size, grid.rate))
+        rows.append(self._a_weights()[None])
+        self._bank = np.ascontiguousarray(np.vstack(rows).T / size, np.float32)
+
+        order = np.arange(settings.cepstra + 1)
+        cosines = scipy.fft.dct(np.eye(filters), norm="ortho", axis=0)[order]
+        if settings.lifter:
+            cosines *= 1 + settings.lifter / 2 * np.sin(np.pi * order / settings.lifter)[:, None]
+        self._cosines = np.zeros((len(order), filters + 1), np.float32)
+        self._cosines[1:, :filters] = cosines[1:]
+        self._cosines[0, filters] = 1  # The log energy takes the place of the zeroth MFCC.
+
+    def _a_weights(self) -> Array:
+        """Weights that take a pre-emphasised, tapered spectrum to an A-weighted mean square."""
+        hertz = np.fft.rfftfreq(self.grid.fft_size, 1 / self.grid.rate)
+        delay = np.exp(-2j * np.pi * hertz / self.grid.rate)
+        emphasis = np.abs(1 - self._settings.pre_emphasis * delay) ** 2
+        return np.asarray(2 * a_weighting(hertz) / emphasis / np.sum(self._taper**2))
+
+    def __call__(self, cut: Cut) -> Spectra:
+        grid, filters = self.grid, self._settings.filters
+        count = grid.frame_count(len(cut.samples) - 1)
+        powers = self._band_powers(cut.samples, count)
+
+        live, energy = np.empty(count, np.bool_), np.empty((count, 3))
+        _measure(cut.samples[1:], grid.window, grid.step, cut.is_first, cut.is_last, live, energy)
+        energy[:, 2] = energy[:, 0] * powers[:, -1] * live
+
+        powers[powers == 0] = _ZERO_POWER
+        logs = np.log(powers, out=powers)
+        cepstra = self._cosines @ logs[:, : filters + 1].T
+        bands = np.ascontiguousarray(logs[:, filters + 1 : -1])
+        cells = -(-count // CELL_FRAMES)
+        cell_sums = np.zeros((cells, len(cepstra) + 1))
+        cell_bands = np.zeros((cells, bands.shape[1]), np.float32)
+        _summarise_cells(cepstra, bands, live, cell_sums, cell_bands)
+        return Spectra(cepstra, live, energy, cell_sums, bands, cell_bands)
+
+    def _band_powers(self, samples: Array, count: int) -> Array:
+        grid = self.grid
+        emphasis = np.float32(self._settings.pre_emphasis)
+        powers = np.empty((count, self._bank.shape[1]), np.float32)
+        windows = np.zeros((_TILE_FRAMES, grid.fft_size), np.float32)
+        for first in range(0, count, _TILE_FRAMES):
+            tile = windows[: count - first]
+            _fill_windows(samples[first * grid.step :], self._taper, emphasis, grid.step, tile)
+            power = _power(scipy.fft.rfft(tile, workers=1).view(np.float32))
+            np.matmul(power, self._bank, out=powers[first : first + _TILE_FRAMES])
+        return powers
+
+
+@lru_cache(maxsize=16)
+def analyser(settings: FeatureSettings, with_bands: bool = False) -> Analyser:
+    """The shared `Analyser` for `settings`."""
+    return Analyser(settings, with_bands)
+
+
+@kernel
+def _fill_windows(samples: Array, taper: Array, emphasis: np.float32, step: int, out: Array) -> None:
+    for frame in range(len(out)):
+        before = samples[frame * step :]
+        now = before[1:]
+        row = out[frame]
+        available = min(len(taper), len(now))
+        for i in range(available):
+            row[i] = (now[i] - emphasis * before[i]) * taper[i]
+        for i in range(available, len(taper)):
+            row[i] = 0
+
+
+@kernel
+def _power(interleaved: Array) -> Array:
+    frames, values = interleaved.shape
+    power = np.empty((frames, values // 2), np.float32)
+    parts, out = interleaved.reshape(-1), power.reshape(-1)
+    for i in range(len(out)):
+        out[i] = parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1]
+    return power
+
+
+@summing_kernel
+def _measure(
+    samples: Array, window: int, step: int, first: bool, last: bool, live: Array, energy: Array
+) -> None:
+    for frame in range(len(live)):
+        held = samples[frame * step : frame * step + window]
+        live[frame] = False
+        for i in range(1, len(held)):
+            if abs(held[i] - held[0]) > _DIGITAL_SILENCE:
+                live[frame] = True
+                break
+        start = 0 if first and frame == 0 else (window - step) // 2
+        stop = window if last and frame == len(live) - 1 else (window - step) // 2 + step
+        owned = held[start:stop]
+        total = np.float32(0)
+        for i in range(len(owned)):
+            total += owned[i] * owned[i]
+        energy[frame, 0] = len(owned)
+        energy[frame, 1] = total if live[frame] else 0
+
+
+@kernel
+def _summarise_cells(
+    cepstra: Array, bands: Array, live: Array, cell_sums: Array, cell_bands: Array
+) -> None:
+    for frame in range(len(live)):
+        cell = frame // CELL_FRAMES
+        if live[frame]:
+            for row in range(len(cepstra)):
+                cell_sums[cell, row] += cepstra[row, frame]
+            cell_sums[cell, len(cepstra)] += 1
+        source, target = bands[frame], cell_bands[cell]
+        for band in range(len(source)):
+            target[band] += source[band]
+    for cell in range(len(cell_bands)):
+        whole = cell_sums[cell, len(cepstra)] == CELL_FRAMES
+        for band in range(cell_bands.shape[1]):
+            cell_bands[cell, band] = cell_bands[cell, band] / CELL_FRAMES if whole else np.inf

@@ -1,0 +1,113 @@
+"""Plain values that every layer shares."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from functools import total_ordering
+
+from snorehmm.errors import InvalidValueError
+
+SNORE = "snore"
+BREATH = "breath"
+SILENCE = "silence"
+
+
+@total_ordering
+@dataclass(frozen=True, slots=True, eq=False)
+class Segment:
+    """One labelled stretch of a recording. Segments sort by time.
+
+    Attributes
+    ----------
+    start, end : float
+        Seconds from the start of the recording. They are equal for a point label.
+    label : str
+        The sound class.
+    level_db : float
+        Mean square of the waveform in dBFS: a full-scale sine reads -3.01, digital silence
+        -inf. NaN when the segment was not measured from audio.
+    confidence : float
+        Probability, from 0 to 1, that the label is right. NaN when not known.
+    level_dba : float
+        `level_db` after A-weighting, still relative to full scale.
+    """
+
+    start: float
+    end: float
+    label: str
+    level_db: float = math.nan
+    confidence: float = math.nan
+    level_dba: float = math.nan
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.start <= self.end < math.inf:
+            raise InvalidValueError(
+                f"A segment needs finite times with 0 <= start <= end, "
+                f"but got start={self.start!r} and end={self.end!r}."
+            )
+
+    @property
+    def duration(self) -> float:
+        """Length in seconds."""
+        return self.end - self.start
+
+    def _key(self) -> tuple[float, float, str, tuple[str, ...]]:
+        # Compared as text, so that two unknown (NaN) values count as equal.
+        measured = (self.level_db, self.confidence, self.level_dba)
+        return self.start, self.end, self.label, tuple(float(v + 0.0).hex() for v in measured)
+
+    def __eq__(self, other: object) -> bool:
+        return self._key() == other._key() if isinstance(other, Segment) else NotImplemented
+
+    def __lt__(self, other: Segment) -> bool:
+        return self._key() < other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """Something about a recording that makes its result doubtful.
+
+    Attributes
+    ----------
+    code : str
+        A stable name for the kind of problem, such as ``"clipping"``.
+    message : str
+        What was found, in plain words.
+    """
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Segments with the facts of their recording: the data of a `Segmentation`."""
+
+    segments: tuple[Segment, ...]
+    start: float
+    end: float
+    classes: tuple[str, ...] = ()
+    source: str | None = None
+    model: str | None = None
+    start_time: datetime | None = None
+    findings: tuple[Finding, ...] = ()
+
+
+def cropped(segments: Iterable[Segment], start: float, end: float) -> list[Segment]:
+    """The parts of `segments` between `start` and `end`, keeping their measured values."""
+    return [
+        Segment(max(s.start, start), min(s.end, end), s.label, s.level_db, s.confidence, s.level_dba)
+        for s in segments
+        if s.start < end and (s.end > start or s.start == start)
+    ]
+
+
+def decibels(power: float) -> float:
+    """A mean square in dB; zero gives -inf."""
+    return 10 * math.log10(power) if power > 0 else -math.inf

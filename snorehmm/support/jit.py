@@ -1,0 +1,30 @@
+"""How kernels are compiled.
+
+They are serial and release the GIL, so a thread pool can run them side by side: numba's own
+``parallel=True`` hangs after a fork. Full ``fastmath`` is off because it turns -inf into NaN.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    options.update(nogil=True, error_model="numpy")
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # Neither the package nor the home folder can hold a cache.
+        return cast(Function, numba.njit(**options)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile with exact floating-point rules."""
+    return _compiled(function)
+
+
+def summing_kernel(function: Function) -> Function:
+    """Compile with leave to reorder sums, which lets them use vector instructions."""
+    return _compiled(function, fastmath={"reassoc", "contract"})
