@@ -1,0 +1,32 @@
+"""The same block-wise measurements, for callers that want a recording's worth."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from snorehmm.features.settings import FeatureSettings
+from snorehmm.features.spectra import Cutter, Spectra, analyser
+from snorehmm.features.vectors import chunks_of_context, feature_vectors, recording_mean
+from snorehmm.support.arrays import Array
+from snorehmm.support.stages import Chain, Map, run
+
+
+def spectra_of(
+    blocks: Iterable[Array], settings: FeatureSettings, with_bands: bool = False
+) -> Iterator[Spectra]:
+    """The chunks of mono `blocks`, which are at the settings' sample rate."""
+    analyse = analyser(settings, with_bands)
+    return run(Chain(Cutter(analyse.grid), Map(analyse)), blocks)
+
+
+def features_of(blocks: Iterable[Array], settings: FeatureSettings) -> Array:
+    """All feature vectors, as (frames, dimensions)."""
+    chunks = list(spectra_of(blocks, settings))
+    mean = recording_mean(chunks) if settings.normalisation == "recording" else None
+    reach = chunks_of_context(settings)
+    return np.concatenate(
+        [
+            feature_vectors(chunks[max(0, i - reach) : i + reach + 1], min(i, reach), settings, mean).T
+            for i in range(len(chunks))
+        ]
+    )

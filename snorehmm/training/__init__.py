@@ -1,0 +1,1 @@
+"""Fitting models from labelled recordings and clips."""
