@@ -1,0 +1,169 @@
+"""From blocks as recorded to mono samples at one rate, noting what is wrong with them."""
+
+from typing import Any
+
+import numpy as np
+
+from snorehmm.audio.channels import Downmix
+from snorehmm.audio.source import BLOCK_SECONDS, Block, check_limits
+from snorehmm.errors import AudioError
+from snorehmm.segments import Finding
+from snorehmm.support.arrays import Array
+from snorehmm.support.jit import summing_kernel
+from snorehmm.support.stages import Blocks
+
+_PARTS = 16
+_CLIPPED = 0.99
+_CLIPPED_SHARE = 1e-5
+_NOTABLE_OFFSET = 0.01
+_LONG_SILENCE = 8.0
+# Float32 powers of larger samples overflow.
+_LARGEST_SAMPLE = 1e12
+
+
+class Conditioner:
+    """A stage from `Block`s to mono float32 at `rate`, with any DC offset removed.
+
+    It works on fixed stretches of the stream, so the result does not depend on block sizes.
+    """
+
+    def __init__(self, rate: int, name: str, remove_offset: bool = True) -> None:
+        self._rate, self._name, self._remove_offset = rate, name, remove_offset
+        self._format: tuple[float, int] = (0, 0)
+        self._blocks = Blocks(1)
+        self._downmixes: list[Downmix] = []
+        self._resampler: Any = None
+        self._earlier_seconds, self._frames = 0.0, 0
+        self._offset = self._largest_offset = self._silent_seconds = 0.0
+        self._samples = self._clipped = self._beyond = 0
+
+    @property
+    def seconds(self) -> float:
+        """The sound taken in so far, counted at its own rate."""
+        return self._earlier_seconds + (self._frames / self._format[0] if self._frames else 0)
+
+    def push(self, block: Block) -> list[Array]:
+        ready = []
+        if (block.rate, block.samples.shape[1]) != self._format:
+            ready = self.close()
+            self._begin(block.rate, block.samples.shape[1])
+        return ready + [self._condition(part) for part in self._blocks.push(block.samples)]
+
+    def close(self) -> list[Array]:
+        ready = [self._condition(part) for part in self._blocks.close()]
+        if self._resampler is not None:
+            ready.append(self._resampler.resample_chunk(np.empty(0, np.float32), last=True))
+            self._resampler = None
+        return ready
+
+    def _begin(self, rate: float, channels: int) -> None:
+        check_limits(self._name, rate, channels)
+        self._earlier_seconds, self._frames = self.seconds, 0
+        self._format = rate, channels
+        self._blocks = Blocks(int(BLOCK_SECONDS * rate))
+        self._downmixes.append(Downmix(channels))
+        if rate != self._rate:
+            import soxr
+
+            self._resampler = soxr.ResampleStream(rate, self._rate, 1)
+
+    def _condition(self, samples: Array) -> Array:
+        samples = np.require(samples, requirements=["C", "W"])
+        clipped, beyond, unusable = _extremes(samples.reshape(-1))
+        if unusable:
+            self._refuse(samples)
+        self._samples += samples.size
+        self._clipped += clipped
+        self._beyond += beyond
+        self._frames += len(samples)
+        check_limits(self._name, *self._format, self.seconds)
+
+        mono = self._downmixes[-1](samples)
+        offset, wobble, still = _offset(mono)
+        self._silent_seconds += still / self._format[0]
+        # Rumble moves the mean too, so the offset changes only on clear evidence.
+        if self._remove_offset and len(mono) >= 400 and abs(offset - self._offset) > 4 * wobble:
+            self._offset = offset
+            self._largest_offset = max(self._largest_offset, abs(offset))
+        if self._offset:
+            mono = mono - np.float32(self._offset)
+        return mono if self._resampler is None else np.asarray(self._resampler.resample_chunk(mono))
+
+    def _refuse(self, samples: Array) -> None:
+        frame, channel = np.argwhere(~(np.abs(samples) < _LARGEST_SAMPLE))[0]
+        raise AudioError(
+            f"{self._name} has a sample that is {samples[frame, channel]:g} at "
+            f"{self.seconds + frame / self._format[0]:.3f} s. Samples must be finite, and "
+            f"normally lie from -1 to 1: repair or cut out that part."
+        )
+
+    def findings(self) -> list[Finding]:
+        """What was wrong with the sound so far."""
+        found = []
+        for code, channels, remedy in (
+            ("dead_channel", {c for mix in self._downmixes for c in mix.dead}, "left out"),
+            ("inverted_channel", {c for mix in self._downmixes for c in mix.inverted}, "turned"),
+        ):
+            if channels:
+                state, numbers = code.split("_")[0], ", ".join(map(str, sorted(channels)))
+                message = f"Channel {numbers} (from 0) was {state} for a time, and was {remedy}."
+                found.append(Finding(code, message))
+        if self._largest_offset > _NOTABLE_OFFSET and not self._beyond:
+            message = f"A DC offset of {self._largest_offset:.1%} of full scale was removed."
+            found.append(Finding("dc_offset", message))
+        if self._beyond:
+            message = "Samples lie far outside -1 to 1, so levels are not true dBFS."
+            found.append(Finding("over_full_scale", message))
+        elif self._clipped > max(10, _CLIPPED_SHARE * self._samples):
+            share = 100 * self._clipped / self._samples
+            message = f"{share:.2g}% of samples are clipped, so the loudest sounds read too low."
+            found.append(Finding("clipping", message))
+        if self._silent_seconds >= min(_LONG_SILENCE, 0.99 * self.seconds) > 0:
+            message = (
+                f"{self._silent_seconds:,.0f} s of {self.seconds:,.0f} s are digital silence: the "
+                f"recorder was muted, paused or gating quiet sound."
+            )
+            found.append(Finding("digital_silence", message))
+        return found
+
+
+@summing_kernel
+def _extremes(samples: Array) -> tuple[int, int, int]:
+    clipped = beyond = usable = 0
+    for i in range(len(samples)):
+        size = abs(samples[i])
+        clipped += size >= np.float32(_CLIPPED)
+        beyond += size > np.float32(4)
+        usable += size < np.float32(_LARGEST_SAMPLE)
+    return clipped, beyond, len(samples) - usable
+
+
+@summing_kernel
+def _offset(samples: Array) -> tuple[float, float, int]:
+    """The median of the parts' means, their median deviation, and the samples in still parts."""
+    means, still = np.zeros(_PARTS), 0
+    for part in range(_PARTS):
+        values = samples[part * len(samples) // _PARTS : (part + 1) * len(samples) // _PARTS]
+        total, moving = 0.0, 0
+        for i in range(len(values)):
+            total += values[i]
+            moving += values[i] != values[0]
+        means[part] = total / max(len(values), 1)
+        still += 0 if moving else len(values)
+    middle = _middle(means)
+    for part in range(_PARTS):
+        means[part] = abs(means[part] - middle)
+    return middle, _middle(means), still
+
+
+@summing_kernel
+def _middle(values: Array) -> float:
+    """The median by counting: numba takes seconds to compile a sort."""
+    for candidate in values:
+        below = level = 0
+        for value in values:
+            below += value < candidate
+            level += value <= candidate
+        if below <= len(values) // 2 < level:
+            return float(candidate)
+    return 0.0

@@ -1,0 +1,179 @@
+"""FLAC, lossy formats and video, decoded in one pass by the FFmpeg that ships inside av."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import Any, BinaryIO
+
+import av
+import numpy as np
+
+from snorehmm.audio.arrays import full_scale_floats
+from snorehmm.audio.source import BLOCK_SECONDS, Block, Reading, Report, Source, check_limits
+from snorehmm.errors import AudioError
+
+# Playlists are left out, and every protocol is barred: a file must not open anything else.
+_OPTIONS = {
+    "format_whitelist": "aac,ac3,aiff,amr,ape,asf,au,avi,caf,eac3,flac,flv,matroska,mov,mp3,"
+    "mpeg,mpegts,nistsphere,ogg,w64,wav,wv",
+    "protocol_whitelist": "none",
+}
+# Formats that state their length, with the seconds that codec padding may account for.
+_LENGTH_SLACK = {"flac": 0.01, "aiff": 0.01, "mov": 0.3, "matroska": 1.0}
+_SHORTEST_GAP, _LONGEST_GAP = 0.04, 12 * 3600
+# A codec needs sound from before the point sought to give the same samples.
+_RUN_UP = 2.0
+
+
+class _Nameless:
+    """Hides a file's name, so that its contents decide the format."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self.read, self.tell = file.read, file.tell
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        try:
+            return self._file.seek(offset, whence)
+        except (OSError, ValueError, OverflowError):  # A damaged index can point anywhere.
+            return -1
+
+
+def open_container(
+    file: BinaryIO, name: str, report: Report, cleanup: ExitStack, ignore_length: bool = False
+) -> Source:
+    file.seek(0)
+    is_mp4 = file.read(8)[4:] == b"ftyp"
+    file.seek(0)
+    options = {**_OPTIONS, "ignore_length": "1"} if ignore_length else _OPTIONS
+    try:
+        opened: Any = av.open(_Nameless(file), "r", options=options, metadata_errors="replace")
+    except av.FFmpegError as error:
+        if is_mp4:
+            raise AudioError(
+                f"{name} is an MP4/M4A file whose index (the 'moov' box) is missing or damaged. "
+                f"Recorders write it last, so the recording was probably interrupted or only "
+                f"partly copied. Without it the sound cannot be located: copy the file again, "
+                f"or rebuild the index with a repair tool such as untrunc."
+            ) from error
+        raise AudioError(
+            f"{name} is not audio in a known format, or its header is damaged. WAV, FLAC, Ogg, "
+            f"Opus, MP3, M4A, AMR, WebM, common video files and EDF can be read."
+        ) from error
+    container = cleanup.enter_context(opened)
+    streams = [s for s in container.streams.audio if s.codec_context is not None]
+    if not streams:
+        raise AudioError(f"{name} has no sound track that can be decoded.")
+    decoder = _Decoder(container, streams[0], name, report)
+    return Source(decoder.read, decoder.claimed)
+
+
+class _Decoder:
+    def __init__(self, container: Any, stream: Any, name: str, report: Report) -> None:
+        self._container, self._stream, self._name, self._report = container, stream, name, report
+        self._kind = container.format.name.split(",")[0]
+        self._tick = float(stream.time_base)
+        self.claimed: float | None = None
+        if stream.duration:
+            self.claimed = stream.duration * self._tick
+        elif container.duration and len(container.streams) == 1:
+            self.claimed = container.duration / av.time_base
+        if stream.rate and stream.channels:
+            check_limits(name, stream.rate, stream.channels, self.claimed)
+        self._failures = 0
+
+    def read(self, start: float) -> Reading:
+        frames = self._frames()
+        first, origin = next(frames, None), 0.0
+        if first is None:
+            raise AudioError(f"{self._name} holds no sound that can be decoded.")
+        can_seek = self._kind in ("mov", "flac") and first.pts is not None
+        if can_seek and 10 * _RUN_UP < start < (self.claimed or 0):
+            zero = first.pts
+            try:
+                self._container.seek(zero + int((start - _RUN_UP) / self._tick), stream=self._stream)
+            except av.FFmpegError:
+                self._container.seek(zero, stream=self._stream)
+            frames = self._frames()
+            first = next(frames, None)
+            if first is None:
+                raise AudioError(f"{self._name} is cut off before {start:g} s.")
+            origin = (first.pts - zero) * self._tick
+        return Reading(origin, self._blocks(first, frames, origin))
+
+    def _frames(self) -> Iterator[Any]:
+        try:
+            for packet in self._container.demux(self._stream):
+                try:
+                    yield from packet.decode()
+                except av.FFmpegError:
+                    self._failures += 1
+        except (av.FFmpegError, IndexError):  # IndexError: damage that looks like a new stream.
+            self._failures += 1
+
+    def _blocks(self, frame: Any, frames: Iterator[Any], position: float) -> Iterator[Block]:
+        queue = av.AudioFifo()
+        shift = position - (frame.pts or 0) * self._tick
+        filled, first_gap = 0.0, 0.0
+        while frame is not None:
+            rate = frame.sample_rate
+            gap = 0.0 if frame.pts is None else frame.pts * self._tick + shift - position
+            if _SHORTEST_GAP < gap < _LONGEST_GAP:
+                # Silence stands in for lost sound, so that later times stay right.
+                yield from self._drained(queue)
+                yield from _silence(round(gap * rate), frame.layout.nb_channels, rate)
+                first_gap = first_gap if filled else position
+                position, filled = position + gap, filled + gap
+            elif abs(gap) > _SHORTEST_GAP:
+                shift -= gap
+            frame.pts = None
+            try:
+                queue.write(frame)
+            except ValueError:  # The format changed part-way.
+                yield from self._drained(queue)
+                queue = av.AudioFifo()
+                queue.write(frame)
+            position += frame.samples / rate
+            if queue.samples >= BLOCK_SECONDS * rate:
+                yield from self._drained(queue)
+            frame = next(frames, None)
+        yield from self._drained(queue)
+        self._report_losses(position, filled, first_gap)
+
+    def _drained(self, queue: Any) -> Iterator[Block]:
+        if queue.samples:
+            frame = queue.read()
+            channels, kind = frame.layout.nb_channels, frame.format
+            check_limits(self._name, frame.sample_rate, channels)
+            dtype = av.audio.frame.format_dtypes.get(kind.name)
+            if dtype is None:
+                raise AudioError(f"{self._name} has samples of an unusual type, {kind.name}.")
+            count = frame.samples * (1 if kind.is_planar else channels)
+            planes = [np.frombuffer(plane, dtype, count) for plane in frame.planes]
+            samples = np.stack(planes, axis=1).reshape(-1, channels)
+            yield Block(full_scale_floats(samples), frame.sample_rate)
+
+    def _report_losses(self, reached: float, filled: float, first_gap: float) -> None:
+        name, slack = self._name, _LENGTH_SLACK.get(self._kind, np.inf)
+        if filled:
+            self._report(
+                "gaps",
+                f"{name} lacks {filled:,.1f} s of sound, first at {first_gap:,.1f} s; "
+                f"it was read as silence.",
+            )
+        if self.claimed is not None and reached < self.claimed - slack:
+            self._report(
+                "truncated",
+                f"{name} is cut off: it was read as far as {reached:,.1f} s of "
+                f"{self.claimed:,.1f} s.",
+            )
+        elif self._failures and not filled:
+            self._report(
+                "damaged",
+                f"{self._failures} piece(s) of {name} could not be decoded; the rest was read, "
+                f"as far as {reached:,.1f} s.",
+            )
+
+
+def _silence(frames: int, channels: int, rate: int) -> Iterator[Block]:
+    for at in range(0, frames, rate):
+        yield Block(np.zeros((min(rate, frames - at), channels), np.float32), rate)

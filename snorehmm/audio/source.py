@@ -1,0 +1,63 @@
+"""What every reader provides, and the limits that all of them keep."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple
+
+from snorehmm.errors import AudioError
+from snorehmm.support.arrays import Array
+
+LOWEST_RATE, HIGHEST_RATE = 4_000, 768_000
+MOST_CHANNELS = 64
+MOST_HOURS = 240
+BLOCK_SECONDS = 4
+
+# Told a finding's code and message when sound was lost or had to be recovered.
+Report = Callable[[str, str], None]
+
+
+class Block(NamedTuple):
+    """Float32 samples as (frames, channels), and their rate."""
+
+    samples: Array
+    rate: float
+
+
+@dataclass(frozen=True)
+class Source:
+    """An opened recording.
+
+    `read` gives the blocks from a time in seconds onwards.
+    `seconds` is what the header claims, if anything. `is_one_channel` says that the reader has
+    already picked the channel.
+    """
+
+    read: Callable[[float], "Reading"]
+    seconds: float | None
+    start_time: datetime | None = None
+    is_one_channel: bool = False
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Blocks that begin at `start` seconds: at or before the time that was asked for."""
+
+    start: float
+    blocks: Iterator[Block]
+
+
+def check_limits(name: str, rate: float, channels: int, seconds: float | None = None) -> None:
+    """Refuse a format that no real recording has."""
+    if not LOWEST_RATE <= rate <= HIGHEST_RATE:
+        raise AudioError(
+            f"{name} has a sample rate of {rate:g} Hz; it must be from {LOWEST_RATE:,} to "
+            f"{HIGHEST_RATE:,} Hz."
+        )
+    if not 1 <= channels <= MOST_CHANNELS:
+        raise AudioError(f"{name} has {channels} channels; it must have 1 to {MOST_CHANNELS}.")
+    if seconds is not None and seconds > MOST_HOURS * 3600:
+        raise AudioError(
+            f"{name} claims to last {seconds / 3600:,.0f} hours; the limit is {MOST_HOURS}. "
+            f"Its header may be damaged; if not, split it."
+        )

@@ -1,0 +1,146 @@
+"""Forward-backward: exact for a whole sequence, and with a fixed lag for a stream."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from snorehmm.hmm.graph import Graph
+from snorehmm.support.arrays import Array
+from snorehmm.support.jit import kernel
+
+
+class Posteriors(NamedTuple):
+    """Node probabilities (frames, nodes), expected uses of each arc, and the log likelihood."""
+
+    nodes: Array
+    arcs: Array
+    log_likelihood: float
+
+
+def forward_backward(graph: Graph, scores: Array) -> Posteriors:
+    """In logs throughout, so that scores of -inf and forced paths are safe."""
+    emitted = np.ascontiguousarray(scores[:, graph.column], np.float64)
+    forward, backward = np.full(emitted.shape, -np.inf), np.full(emitted.shape, -np.inf)
+    forward[0], backward[-1] = graph.initial + emitted[0], graph.final
+    _log_forward(emitted, graph.source, graph.target, graph.weight, forward)
+    total = float(np.logaddexp.reduce(forward[-1] + graph.final))
+    arcs = np.zeros(len(graph.source))
+    if total == -np.inf:
+        return Posteriors(np.zeros(emitted.shape), arcs, total)
+    forward -= total
+    _log_backward(emitted, graph.source, graph.target, graph.weight, forward, backward, arcs)
+    return Posteriors(np.exp(forward + backward), arcs, total)
+
+
+class Smoother:
+    """Feed scores; get node probabilities for frames that have `lag` frames after them."""
+
+    def __init__(self, graph: Graph, lag: int) -> None:
+        self._column, self._lag = graph.column, lag
+        self._moves = np.zeros((len(graph.column),) * 2)
+        np.add.at(self._moves, (graph.source, graph.target), np.exp(np.maximum(graph.weight, -99)))
+        self._expected = np.exp(graph.initial - graph.initial.max())
+        self._emitted = self._forward = np.empty((0, len(graph.column)))
+
+    def push(self, scores: Array) -> Array:
+        relative = np.ascontiguousarray(scores[:, self._column])
+        _below_peak(relative)
+        emitted = np.exp(relative, out=relative)
+        forward = np.empty_like(emitted)
+        _scaled_forward(emitted, self._moves, self._expected, forward)
+        self._emitted = np.concatenate([self._emitted, emitted])
+        self._forward = np.concatenate([self._forward, forward])
+        return self._release(max(0, len(self._forward) - self._lag))
+
+    def close(self) -> Array:
+        return self._release(len(self._forward))
+
+    def _release(self, frames: int) -> Array:
+        smoothed = np.empty_like(self._forward)
+        _scaled_backward(self._emitted, self._moves, self._forward, smoothed)
+        self._emitted, self._forward = self._emitted[frames:], self._forward[frames:]
+        return smoothed[:frames]
+
+
+@kernel
+def _log_add(a: float, b: float) -> float:
+    high, low = max(a, b), min(a, b)
+    return high + math.log1p(math.exp(low - high)) if low > high - 40 else high
+
+
+@kernel
+def _log_forward(emitted: Array, source: Array, target: Array, weight: Array, out: Array) -> None:
+    for frame in range(1, len(emitted)):
+        for arc in range(len(source)):
+            node = target[arc]
+            step = out[frame - 1, source[arc]] + weight[arc] + emitted[frame, node]
+            out[frame, node] = _log_add(out[frame, node], step)
+
+
+@kernel
+def _log_backward(
+    emitted: Array,
+    source: Array,
+    target: Array,
+    weight: Array,
+    forward: Array,
+    out: Array,
+    uses: Array,
+) -> None:
+    for frame in range(len(emitted) - 2, -1, -1):
+        for arc in range(len(source)):
+            node, following = source[arc], target[arc]
+            step = weight[arc] + emitted[frame + 1, following] + out[frame + 1, following]
+            out[frame, node] = _log_add(out[frame, node], step)
+            if forward[frame, node] + step > -40:
+                uses[arc] += math.exp(forward[frame, node] + step)
+
+
+@kernel
+def _below_peak(scores: Array) -> None:
+    for frame in range(len(scores)):
+        peak = -np.inf
+        for node in range(scores.shape[1]):
+            peak = max(peak, scores[frame, node])
+        for node in range(scores.shape[1]):
+            scores[frame, node] = max(scores[frame, node] - peak, -60.0)
+
+
+# Scaled values are kept above this, clear of denormal numbers and of dividing by zero.
+_TINY = 1e-100
+
+
+@kernel
+def _scaled_forward(emitted: Array, moves: Array, expected: Array, out: Array) -> None:
+    count = len(expected)
+    for frame in range(len(emitted)):
+        total = 0.0
+        for node in range(count):
+            out[frame, node] = expected[node] * emitted[frame, node]
+            total += out[frame, node]
+        scale = 1 / total
+        for node in range(count):
+            arriving = 0.0
+            for before in range(count):
+                arriving += out[frame, before] * moves[before, node]
+            expected[node] = max(arriving * scale, _TINY)
+
+
+@kernel
+def _scaled_backward(emitted: Array, moves: Array, forward: Array, out: Array) -> None:
+    count = len(moves)
+    backward, ahead = np.ones(count), np.empty(count)
+    for frame in range(len(emitted) - 1, -1, -1):
+        total = size = 0.0
+        for node in range(count):
+            ahead[node] = backward[node] * emitted[frame, node]
+            total += forward[frame, node] * backward[node]
+            size += ahead[node]
+        share, scale = 1 / total, 1 / size
+        for node in range(count):
+            out[frame, node] = forward[frame, node] * backward[node] * share
+            leaving = 0.0
+            for following in range(count):
+                leaving += moves[node, following] * ahead[following]
+            backward[node] = max(leaving * scale, _TINY)
