@@ -26,6 +26,7 @@ class Palette:
     clips: Mapping[str, Sequence[TimedClip]]
     shares: Mapping[str, float]
     background: str
+    interference: str | None
     noises: list[Array]
     impulses: list[Array]
 
@@ -53,6 +54,9 @@ def mix_scene(
         clips = palette.clips[names[rng.choice(len(names), p=shares / shares.sum())]]
         take = _take(clips[rng.integers(len(clips))], palette, rng)
         gain = 10 ** (rng.uniform(lowest_db, highest_db) / 20) / augment.peak_level(take.samples)
+        if palette.interference and rng.random() < 0.2:
+            level = gain * augment.peak_level(take.samples) * 10 ** (rng.uniform(-18, 0) / 20)
+            _interfere(palette, palette.interference, level, at, len(take.samples), scene, labels, rng)
         _place(take, np.float32(gain), at, scene, labels)
         gap = rng.uniform(0, 4) if rng.random() < 0.8 else 0
         at += (len(take.samples) + int(gap * RATE)) // _TICK * _TICK + _TICK
@@ -63,6 +67,24 @@ def mix_scene(
         for start, stop in runs(labels == name)
     ]
     return _recorded(scene * np.float32(_ROOM_RMS), rng), sorted(segments)
+
+
+def _interfere(
+    palette: Palette,
+    name: str,
+    level: float,
+    at: int,
+    length: int,
+    scene: Array,
+    labels: Array,
+    rng: np.random.Generator,
+) -> None:
+    """Lay a quieter sound under the take that comes next; that take's labels win."""
+    clips = palette.clips[name]
+    take = _take(clips[rng.integers(len(clips))], palette, rng)
+    at += int(rng.integers(max(1, length - len(take.samples))))
+    gain = np.float32(level / augment.peak_level(take.samples))
+    _place(_cut(take, 0, length / RATE, 0.05), gain, at, scene, labels)
 
 
 def _room(palette: Palette, count: int, rng: np.random.Generator) -> Array:
@@ -110,7 +132,7 @@ def _take(clip: TimedClip, palette: Palette, rng: np.random.Generator) -> _Take:
     return _Take(samples, [Span(s.start / speed, s.end / speed, s.label) for s in take.spans])
 
 
-def _cut(clip: TimedClip, start: float, end: float, fade: float) -> _Take:
+def _cut(clip: TimedClip | _Take, start: float, end: float, fade: float) -> _Take:
     samples = clip.samples[int(start * RATE) : int(end * RATE) + 1]
     spans = [
         Span(max(s.start, start) - start, min(s.end, end) - start, s.label)

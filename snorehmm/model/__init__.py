@@ -1,0 +1,1 @@
+"""Models, their file format, and the one decoding path."""
