@@ -13,6 +13,7 @@ from snorehmm.errors import InvalidValueError
 SNORE = "snore"
 BREATH = "breath"
 SILENCE = "silence"
+BUNDLED_CLASSES = (SNORE, BREATH, SILENCE, "duvet", "other")
 
 
 @total_ordering

@@ -1,0 +1,73 @@
+"""What every format's reader returns, and the choices that it may need."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import PureWindowsPath
+
+from snorehmm.errors import LabelError
+from snorehmm.support import checks
+
+
+@dataclass(frozen=True)
+class Row:
+    """One label as the file has it. Times are NaN where the file gives only the order."""
+
+    start: float
+    end: float
+    label: str
+    line: int | None = None
+    recording: str | None = None
+    measured: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def is_timed(self) -> bool:
+        return not math.isnan(self.start)
+
+
+@dataclass(frozen=True)
+class Parsed:
+    rows: Sequence[Row]
+    start: float = 0.0
+    end: float = 0.0
+    start_time: datetime | None = None
+
+
+@dataclass(frozen=True)
+class Request:
+    """The file's name for messages, and the part of it that is wanted."""
+
+    name: str
+    tier: str | int | None = None
+    recording: str | None = None
+    column: str | None = None
+
+    def place(self, line: int | None) -> str:
+        return self.name if line is None else f"{self.name}, line {line}"
+
+    def error(self, line: int | None, problem: str) -> LabelError:
+        return LabelError(f"{self.place(line)}: {problem}")
+
+    def one_recording(self, rows: Sequence[Row], names: Sequence[str] = ()) -> list[Row]:
+        """The rows of the wanted recording, named in full or by its file's stem."""
+        known = list(dict.fromkeys([*names, *(r.recording for r in rows if r.recording)]))
+        if not known or (self.recording is None and len(known) == 1):
+            return list(rows)
+        if self.recording is None:
+            raise self.error(
+                None,
+                f"it labels {len(known)} recordings. Choose one with recording= "
+                f"(--recording): {checks.quoted(known)}.",
+            )
+        stems = {self.recording, PureWindowsPath(self.recording).stem}
+        fits = [name for name in known if name == self.recording] or [
+            name for name in known if {name, PureWindowsPath(name).stem} & stems
+        ]
+        if len(fits) != 1:
+            raise self.error(
+                None,
+                f"{len(fits) or 'no'} recordings match {self.recording!r}. "
+                f"It has {checks.quoted(known)}.",
+            )
+        return [row for row in rows if row.recording == fits[0]]

@@ -1,0 +1,47 @@
+"""Small tables, as aligned text and as HTML."""
+
+import math
+from collections.abc import Sequence
+from html import escape
+
+Rows = Sequence[Sequence[str]]
+
+
+def text_table(rows: Rows, numeric: bool = True) -> str:
+    """Aligned columns; all but the first go to the right if `numeric`."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.rjust(width) if i and numeric else cell.ljust(width)
+            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    )
+
+
+def html_table(rows: Rows, header: bool = True) -> str:
+    def line(row: Sequence[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
+
+    head = f"<thead>{line(rows[0], 'th')}</thead>" if header else ""
+    return f"<table>{head}<tbody>{''.join(line(r, 'td') for r in rows[header:])}</tbody></table>"
+
+
+def figure(value: float, digits: int = 1, unit: str = "") -> str:
+    """A rounded number with its unit, or "n/a"."""
+    return "n/a" if math.isnan(value) else f"{value:,.{digits}f}{unit}"
+
+
+def span_text(seconds: float) -> str:
+    """A length of time as people say it."""
+    if seconds < 59.5:
+        return f"{seconds:.{int(0 < seconds < 10)}f} s"
+    if seconds < 3599.5:
+        return "{} min {:02} s".format(*divmod(round(seconds), 60))
+    return "{} h {:02} min".format(*divmod(round(seconds / 60), 60))
+
+
+def elapsed_text(seconds: float) -> str:
+    """As h:mm:ss."""
+    minutes, second = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"

@@ -1,0 +1,75 @@
+"""Spreading work over any ``concurrent.futures`` executor, with progress."""
+
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from snorehmm.errors import InvalidTypeError
+from snorehmm.support.threads import available_cores, serial_blas
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Results held at once, for an executor of unknown size.
+_MOST_IN_FLIGHT = 64
+
+
+@contextmanager
+def workers(executor: Any, count: int | None = None) -> Iterator[Executor]:
+    """The caller's executor or Dask client, which stays open; else threads of our own."""
+    if executor is None:
+        pool = ThreadPoolExecutor(count or available_cores(), "snorehmm")
+        with serial_blas:
+            try:
+                yield pool
+            finally:
+                pool.shutdown(cancel_futures=True)
+    elif hasattr(executor, "get_executor"):
+        yield executor.get_executor(pure=False)
+    elif hasattr(executor, "submit"):
+        yield executor
+    else:
+        raise InvalidTypeError(
+            f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}."
+        )
+
+
+def in_order(
+    function: Callable[[Item], Result], items: Iterable[Item], pool: Executor
+) -> Iterator[Result]:
+    """Like ``pool.map``, but only a few results are held at a time."""
+    depth = 2 * getattr(pool, "_max_workers", _MOST_IN_FLIGHT // 2)
+    pending: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > depth:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+class _NoBar:
+    total: float | None = None
+
+    def update(self, _: float = 1) -> None:
+        """Nobody is watching."""
+
+
+@contextmanager
+def progress_bar(shown: bool | None, title: str, total: float | None, unit: str) -> Iterator[Any]:
+    """A bar on stderr. With None, it appears after a second in terminals and notebooks."""
+    is_watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if not (is_watched if shown is None else shown):
+        yield _NoBar()
+        return
+    from tqdm import tqdm
+
+    with tqdm(desc=title, total=total, unit=unit, delay=0 if shown else 1, leave=False) as bar:
+        yield bar
