@@ -1,0 +1,1 @@
+"""From segments to figures. docs/measures.md defines each one."""

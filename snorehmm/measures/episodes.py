@@ -1,0 +1,96 @@
+"""Runs of snoring, and the quiet pauses inside them."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from snorehmm.segments import Segment
+
+LONGEST_GAP, FEWEST_SNORES = 10.0, 3
+SHORTEST_PAUSE, LONGEST_PAUSE = 10.0, 120.0
+_NEARBY_SECONDS = 60.0
+# A sound this short, or this far below the snores around it, does not end a pause.
+_CLICK_SECONDS, _FAINT_DB = 0.5, 20.0
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, slots=True)
+class Episode:
+    """A run of snores, from the start of the first to the end of the last, in seconds."""
+
+    start: float
+    end: float
+    snores: tuple[Segment, ...]
+
+    @property
+    def duration(self) -> float:
+        """Length in seconds."""
+        return self.end - self.start
+
+    def __repr__(self) -> str:
+        return f"Episode(start={self.start:.2f}, end={self.end:.2f}, {len(self.snores)} snores)"
+
+
+@dataclass(frozen=True, slots=True)
+class Pause:
+    """A quiet stretch inside snoring, in seconds. Sound cannot show whether breathing stopped."""
+
+    start: float
+    end: float
+
+    @property
+    def duration(self) -> float:
+        """Length in seconds."""
+        return self.end - self.start
+
+
+def episodes(
+    snores: Sequence[Segment], longest_gap: float = LONGEST_GAP, fewest: int = FEWEST_SNORES
+) -> list[Episode]:
+    groups: list[list[Segment]] = []
+    reached = -math.inf
+    for snore in snores:
+        if snore.start - reached > longest_gap + _ROUNDING:
+            groups.append([])
+        groups[-1].append(snore)
+        reached = max(reached, snore.end)
+    return [
+        Episode(group[0].start, max(s.end for s in group), tuple(group))
+        for group in groups
+        if len(group) >= fewest
+    ]
+
+
+def intervals(found: Sequence[Episode]) -> list[float]:
+    """Seconds from each snore's start to the next one's, within episodes."""
+    return [b.start - a.start for episode in found for a, b in pairwise(episode.snores)]
+
+
+def pauses(
+    snores: Sequence[Segment],
+    sounds: Sequence[Segment],
+    muted: Sequence[Segment],
+    shortest: float = SHORTEST_PAUSE,
+) -> list[Pause]:
+    """`sounds` are all that is neither snore nor silence; `muted` is digital silence."""
+    onsets = [snore.start for snore in snores]
+    breaks = sorted([*(s for s in sounds if s.duration >= _CLICK_SECONDS), *muted])
+    break_onsets = [sound.start for sound in breaks]
+    found = []
+    for before, after in pairwise(episodes(snores, 0, 1)):
+        if not shortest - _ROUNDING <= after.start - before.end <= LONGEST_PAUSE:
+            continue
+        first = bisect_left(onsets, before.end - _NEARBY_SECONDS)
+        if bisect_right(onsets, after.start + _NEARBY_SECONDS) - first < FEWEST_SNORES:
+            continue
+        faint = max(before.snores[-1].level_db, after.snores[0].level_db) - _FAINT_DB
+        first = max(0, bisect_left(break_onsets, before.end) - 1)
+        quiet_from = before.end
+        for sound in [*breaks[first : bisect_left(break_onsets, after.start)], after.snores[0]]:
+            if sound is after.snores[0] or not -math.inf < sound.level_db < faint:
+                if sound.start - quiet_from >= shortest - _ROUNDING:
+                    found.append(Pause(quiet_from, sound.start))
+                quiet_from = max(quiet_from, sound.end)
+    return found

@@ -1,0 +1,41 @@
+"""Picking a class's segments by name."""
+
+from collections.abc import Collection, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from snorehmm.errors import InvalidValueError
+from snorehmm.segments import BUNDLED_CLASSES, Segment, Timeline
+from snorehmm.support import checks
+from snorehmm.support.arrays import Array
+
+Names: TypeAlias = str | Collection[str]
+
+
+def as_names(names: Names) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(names)
+
+
+def has_class(timeline: Timeline, name: str) -> bool:
+    """A label file that uses only our usual names may simply have had no snore in it."""
+    usual = timeline.model is None and {name, *timeline.classes} <= set(BUNDLED_CLASSES)
+    return usual or name in timeline.classes
+
+
+def of_class(timeline: Timeline, names: Names, option: str) -> list[Segment]:
+    """`option` is the argument that the user can set to name another class."""
+    wanted = as_names(names)
+    for name in wanted:
+        if not has_class(timeline, name):
+            raise InvalidValueError(
+                f"This result has no class {name!r}; its classes are "
+                f"{checks.quoted(timeline.classes)}. Name the class to use with {option}."
+                f"{checks.did_you_mean(str(name), timeline.classes)}"
+            )
+    return [segment for segment in timeline.segments if segment.label in wanted]
+
+
+def midpoints(segments: Sequence[Segment]) -> Array:
+    """A segment counts in whichever window holds its midpoint."""
+    return np.array([(s.start + s.end) / 2 for s in segments], float)

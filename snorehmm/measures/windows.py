@@ -1,0 +1,74 @@
+"""Measures over sliding windows."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from snorehmm.errors import InvalidValueError
+from snorehmm.measures.selection import midpoints
+from snorehmm.segments import Segment
+from snorehmm.support import checks
+from snorehmm.support.arrays import Array
+
+_MOST_WINDOWS = 10_000_000
+
+
+@dataclass(frozen=True)
+class Windows:
+    starts: Array
+    ends: Array
+
+    @classmethod
+    def over(cls, start: float, end: float, window: float, step: float) -> "Windows":
+        """Windows from `start` until one reaches `end`; that one may be shorter."""
+        window, step = checks.number("window", window, 0.01), checks.number("step", step, 0.01)
+        count = 1 + max(0, math.ceil((end - start - window) / step - 1e-9))
+        if count > _MOST_WINDOWS:
+            raise InvalidValueError(f"step={step:g} gives {count:,} windows. Use a longer step.")
+        starts = start + step * np.arange(count)
+        starts = starts[starts < end]
+        return cls(starts, np.minimum(starts + window, end))
+
+    @property
+    def centres(self) -> Array:
+        return np.asarray((self.starts + self.ends) / 2)
+
+    def sums(self, segments: Sequence[Segment], values: Array) -> Array:
+        """Per window, the sum of `values` over the segments whose midpoint it holds."""
+        times = midpoints(segments)
+        order = np.argsort(times)
+        ends = np.where(self.ends == self.ends[-1:], np.nextafter(self.ends, np.inf), self.ends)
+        bounds = np.searchsorted(times[order], [self.starts, ends])
+        # Summed window by window: a running total would swamp quiet windows after loud ones.
+        sums = np.add.reduceat(np.append(values[order], 0.0), bounds.T.ravel())[::2]
+        return np.where(bounds[0] < bounds[1], sums, 0.0)
+
+
+def per_minute(windows: Windows, snores: Sequence[Segment]) -> Array:
+    counts = windows.sums(snores, np.ones(len(snores)))
+    return np.asarray(60 * counts / (windows.ends - windows.starts))
+
+
+def mean_level(windows: Windows, segments: Sequence[Segment]) -> Array:
+    """The level, in dB, of each window's segments played end to end. NaN without any."""
+    heard = [segment for segment in segments if math.isfinite(segment.level_db)]
+    seconds = np.array([segment.duration for segment in heard])
+    energy = seconds * 10 ** (np.array([segment.level_db for segment in heard]) / 10)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(10 * np.log10(windows.sums(heard, energy) / windows.sums(heard, seconds)))
+
+
+def relative_level(
+    windows: Windows,
+    snores: Sequence[Segment],
+    breaths: Sequence[Segment],
+    background: Sequence[Segment],
+) -> tuple[Array, Array]:
+    """Snores over breaths in dB, and where the background stood in for inaudible breaths."""
+    reference = mean_level(windows, breaths)
+    is_inaudible = np.isnan(reference)
+    reference[is_inaudible] = mean_level(windows, background)[is_inaudible]
+    values = mean_level(windows, snores) - reference
+    return values, is_inaudible & ~np.isnan(values)

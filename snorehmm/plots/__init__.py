@@ -1,0 +1,1 @@
+"""Pictures of segments and measures. Importing a module here imports matplotlib."""

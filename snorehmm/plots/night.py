@@ -1,0 +1,132 @@
+"""Curves and distributions over a whole night, and nights side by side."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from snorehmm.measures import intensity
+from snorehmm.measures.episodes import Pause
+from snorehmm.measures.intensity import Calibration
+from snorehmm.measures.selection import midpoints
+from snorehmm.measures.summary import Summary
+from snorehmm.measures.windows import Windows, per_minute
+from snorehmm.plots import colours
+from snorehmm.plots.axes import Where, literal, panels, say_empty, time_axis
+from snorehmm.plots.strip import draw_strip
+from snorehmm.segments import Segment, Timeline
+from snorehmm.support.arrays import Array
+
+_MOST_MARKERS = 120
+
+
+def draw_curve(ax: Axes, times: Array, values: Array, estimated: Array, label: str) -> None:
+    """Hollow markers show estimated values."""
+    is_few = len(times) <= _MOST_MARKERS
+    known = np.pad(~np.isnan(values), 1)
+    # A value between two gaps has no line to show it.
+    marked = known[1:-1] & (is_few | ~(known[:-2] | known[2:]))
+    size = 4.5 if is_few else 2
+    ax.plot(times, values, "-o", color=colours.SNORE, lw=1.1, ms=size, markevery=marked.tolist())
+    if estimated.any():
+        style = {"color": colours.SNORE, "mfc": "white", "ms": size + 0.5, "mew": 0.8}
+        ax.plot(times[estimated], values[estimated], "o", label="no audible breath", **style)  # type: ignore[arg-type]
+        ax.legend(loc="lower right", frameon=False, fontsize="small", handletextpad=0.1)
+    ax.set_ylabel(label)
+    ax.grid(axis="y", color="0.92")
+    if known.any():
+        ax.set_ylim(min(0, 1.1 * np.nanmin(values)), max(1, 1.15 * np.nanmax(values)))
+    else:
+        say_empty(ax, "No snores with a measured level")
+
+
+def plot_night(
+    timeline: Timeline,
+    snores: Sequence[Segment],
+    pauses: Sequence[Pause],
+    calibration: Calibration | None,
+    where: Where,
+) -> tuple[Axes, ...]:
+    strip, rate, level = axes = panels(where, (0.7, 1.5, 1.5))
+    draw_strip(strip, timeline)
+
+    seconds = timeline.end - timeline.start
+    width = next((w for w in (30, 60, 120, 300, 600) if seconds / w <= 300), seconds / 300)
+    count = max(1, round(seconds / width))  # Equal bins, so that the last is no outlier.
+    edges = np.linspace(timeline.start, timeline.start + max(seconds, 0.01), count + 1)
+    values = per_minute(Windows(edges[:-1], edges[1:]), snores)
+    rate.stairs(values, edges, fill=True, color=colours.SNORE)
+    top = max(1.0, values.max())
+    if pauses:
+        times = [(pause.start + pause.end) / 2 for pause in pauses]
+        rate.plot(times, [1.1 * top] * len(times), "v", color=colours.INK, ms=4, label="quiet pause")
+        rate.legend(loc="lower right", bbox_to_anchor=(1, 0.93), frameon=False, borderaxespad=0)
+    rate.set(ylabel="Snores\nper minute", ylim=(0, 1.2 * top))
+
+    levels = intensity.levels(snores, calibration)
+    is_many = len(snores) > 500
+    style = {"ms": 2, "alpha": 0.45, "rasterized": True} if is_many else {"ms": 4.5}
+    level.plot(midpoints(snores), levels, "o", color=colours.SNORE, mew=0, **style)  # type: ignore[arg-type]
+    level.set_ylabel(f"Snore level\n({intensity.unit(calibration)})")
+    if np.isnan(levels).all():
+        say_empty(level, "No measured levels" if snores else "No snores")
+    time_axis(axes, timeline.start, timeline.end, timeline.start_time)
+    return axes
+
+
+def plot_intensity(snores: Sequence[Segment], calibration: Calibration | None, where: Where) -> Axes:
+    (ax,) = panels(where, (2.6,), 6)
+    levels = intensity.levels(snores, calibration)
+    levels = levels[~np.isnan(levels)]
+    ax.set(xlabel=f"Snore level ({intensity.unit(calibration)})", ylabel="Snores")
+    if not len(levels):
+        say_empty(ax, "No measured levels" if snores else "No snores")
+        ax.set_xticks([])
+        return ax
+    bins = np.arange(np.floor(levels.min()) - 1, levels.max() + 2).tolist()
+    ax.hist(levels, bins, color=colours.SNORE, edgecolor="white", linewidth=0.5)
+    ax.axvline(levels.mean(), color=colours.INK, label=f"mean {levels.mean():.1f}")
+    if calibration is not None:
+        for edge, label in zip(intensity.SOUND_PRESSURE_EDGES, ("40 and 55 dB", None), strict=True):
+            ax.axvline(edge, color=colours.INK, linestyle=":", label=label)
+    ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_trend(
+    names: Sequence[str], summaries: Sequence[Summary], tags: Sequence[str], where: Where
+) -> tuple[Axes, ...]:
+    """A row per night, coloured by tag."""
+    if where is None:
+        from matplotlib import pyplot
+
+        size = 10, min(14, 1.3 + 0.32 * len(names))
+        where = list(pyplot.figure(figsize=size, layout="constrained").subplots(1, 3))
+    axes = panels(where, (1, 1, 1))
+    by_tag = colours.tag_colours(tags)
+    rows, fills = np.arange(len(names)), [by_tag[tag] for tag in tags]
+    index, share, level = axes
+    bars = index.barh(rows, [s.snore_index for s in summaries], 0.7, color=fills)
+    share.barh(rows, [100 * s.episode_share for s in summaries], 0.7, color=fills)
+    level.scatter([s.mean_intensity for s in summaries], rows, c=fills, zorder=3)
+    level.grid(axis="y", color="0.92")
+    level.margins(x=0.15)
+    titles = "Snores per hour", "Time snoring (%)", f"Mean level ({summaries[0].intensity_unit})"
+    for ax, title in zip(axes, titles, strict=True):
+        ax.set(xlabel=title, ylim=(len(names) - 0.4, -0.6))
+        every = -(-len(names) // 40)
+        ax.set_yticks(rows[::every], [literal(n, 24) if ax is index else "" for n in names[::every]])
+    index.set_xlim(left=0)
+    share.set_xlim(left=0)
+    if any(tags):
+        share.legend(
+            [bars[list(tags).index(tag)] for tag in by_tag],
+            [" " + literal(tag or "untagged", 18) for tag in by_tag],
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=min(3, len(by_tag)),
+            frameon=False,
+        )
+    return axes

@@ -1,0 +1,1 @@
+"""The results that users hold: thin methods over the layers below."""
