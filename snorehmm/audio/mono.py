@@ -15,6 +15,6 @@ def mono_blocks(reader: Reader, rate: int, remove_offset: bool = True) -> Iterat
     return run(Conditioner(rate, reader.name, remove_offset), reader.blocks())
 
 
-def mono_samples(reader: Reader, rate: int) -> Array:
+def mono_samples(reader: Reader, rate: int, remove_offset: bool = True) -> Array:
     """The recording as one mono array at `rate`."""
-    return np.concatenate(list(mono_blocks(reader, rate)))
+    return np.concatenate(list(mono_blocks(reader, rate, remove_offset)))

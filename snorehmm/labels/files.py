@@ -81,10 +81,11 @@ def read(
     column: str | None = None,
     encoding: str | None = None,
     label_map: LabelMap | None = None,
+    is_guess: bool = False,
 ) -> LabelFile:
     """The contents decide the format; the suffix only settles what they leave open."""
     file = as_path(path)
-    request = Request(printable(file), tier, recording, column)
+    request = Request(printable(file), tier, recording, column, is_guess)
     with open_to_read(file) as opened:
         data = opened.read(256)
         if is_edf(data):

@@ -36,12 +36,16 @@ class Parsed:
 
 @dataclass(frozen=True)
 class Request:
-    """The file's name for messages, and the part of it that is wanted."""
+    """The file's name for messages, and the part of it that is wanted.
+
+    `is_guess` says that `recording` is only the audio's name, of use if the file has several.
+    """
 
     name: str
     tier: str | int | None = None
     recording: str | None = None
     column: str | None = None
+    is_guess: bool = False
 
     def place(self, line: int | None) -> str:
         return self.name if line is None else f"{self.name}, line {line}"
@@ -52,7 +56,7 @@ class Request:
     def one_recording(self, rows: Sequence[Row], names: Sequence[str] = ()) -> list[Row]:
         """The rows of the wanted recording, named in full or by its file's stem."""
         known = list(dict.fromkeys([*names, *(r.recording for r in rows if r.recording)]))
-        if not known or (self.recording is None and len(known) == 1):
+        if not known or (len(known) == 1 and (self.recording is None or self.is_guess)):
             return list(rows)
         if self.recording is None:
             raise self.error(

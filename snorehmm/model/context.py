@@ -51,6 +51,10 @@ class ContextNet:
 
     def logits(self, heard: OverFloor, frames: int) -> Array:
         """(outputs, states) for the `frames` that lie `halo` into `heard`."""
+        return np.asarray(self.hidden(heard, frames) @ self.output.weights + self.output.bias)
+
+    def hidden(self, heard: OverFloor, frames: int) -> Array:
+        """The inputs of the last layer."""
         reach = STRIDE * sum(self.dilations) + FRONT_REACH
         start = self.halo - reach
         excess = heard.excess[start : start + -(-frames // STRIDE) * STRIDE + 2 * reach]
@@ -68,7 +72,7 @@ class ContextNet:
         for layer, gap in zip(self.temporal, self.dilations, strict=True):
             taps = np.concatenate([hidden[: -2 * gap], hidden[gap:-gap], hidden[2 * gap :]], axis=1)
             hidden = hidden[gap:-gap] + _rectified(taps, layer)
-        return np.asarray(hidden @ self.output.weights + self.output.bias)
+        return hidden
 
 
 def floor_shape(floor: Array) -> Array:

@@ -85,3 +85,13 @@ def write_text(path: PathLike, text: str, overwrite: bool, encoding: str = "utf-
     """Save text atomically."""
     with replacing(path, overwrite) as scratch:
         scratch.write_bytes(text.encode(encoding, "backslashreplace"))
+
+
+def made_folder(path: PathLike) -> Path:
+    """The folder, created if need be."""
+    folder = as_path(path)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise FileAccessError(f"Cannot make the folder {folder}: {error.strerror}.") from error
+    return folder

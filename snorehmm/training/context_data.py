@@ -9,10 +9,10 @@ import numpy as np
 from snorehmm.features.floor import over_floor
 from snorehmm.features.spectra import CELL_FRAMES, CONTEXT_BANDS, Spectra
 from snorehmm.model.context import FRONT_REACH, STRIDE, floor_shape
+from snorehmm.model.pieces import UNLABELLED
 from snorehmm.support.arrays import Array
 from snorehmm.support.jit import kernel
 
-UNLABELLED = -1
 BATCH, OUTPUTS = 32, 160
 STRETCH, BAND_SHIFT, MASK_WIDTH = 0.22, 2.5, 9
 # Examples are chosen by stretches of this many frames.

@@ -10,8 +10,9 @@ from torch.nn import functional
 
 from snorehmm.model import context
 from snorehmm.model.context import ContextNet, Layer
+from snorehmm.model.pieces import UNLABELLED
 from snorehmm.support.arrays import Array
-from snorehmm.training.context_data import UNLABELLED, Batches
+from snorehmm.training.context_data import Batches
 
 FIRST_CHANNELS, SECOND_CHANNELS, CHANNELS = 16, 32, 64
 DILATIONS = (1, 2, 4, 8, 16, 1)

@@ -39,7 +39,6 @@ class TimedClip:
     samples: Array
     label: str
     spans: tuple[Span, ...]
-    group: str
 
 
 def time_sound(samples: Array, label: str) -> tuple[Span, ...]:

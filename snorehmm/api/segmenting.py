@@ -1,0 +1,111 @@
+"""From a recording to its segments or features."""
+
+from dataclasses import replace
+from datetime import datetime
+
+from snorehmm.api.loading import ModelLike, resolved
+from snorehmm.audio.mono import mono_blocks
+from snorehmm.audio.reader import Audio, Reader
+from snorehmm.features.settings import FeatureSettings
+from snorehmm.features.whole import features_of
+from snorehmm.model.pipeline import analyse
+from snorehmm.segmentation.result import Segmentation, wrapped
+from snorehmm.support import checks
+from snorehmm.support.arrays import Array
+from snorehmm.support.executors import progress_bar
+from snorehmm.support.threads import serial_blas
+
+
+def segment(
+    audio: Audio,
+    *,
+    sample_rate: float | None = None,
+    model: ModelLike | None = None,
+    sensitivity: float = 0.5,
+    channel: int | str | None = None,
+    start: float = 0,
+    end: float | None = None,
+    start_time: datetime | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Segmentation:
+    """Find the snores, breaths, silence, duvet noise and other sound in a recording.
+
+    Parameters
+    ----------
+    audio : path, binary file, list of those, or array
+        A list is consecutive files of one night. An array is (frames,), (frames, channels) or
+        (channels, frames), of floats from -1 to 1 or of integers.
+    sample_rate : float, optional
+        In Hz, from 4,000. Needed for an array, and only then.
+    model : str, path or model, optional
+        A bundled model's name, a model file, or what `train` or `load_model` returned.
+    sensitivity : float
+        From 0 to 1. Higher misses fewer snores and reports more false ones.
+    channel : int or str, optional
+        A channel's number, from 0, or its name in an EDF file. By default channels are mixed.
+    start, end : float, optional
+        Analyse only these seconds. Times still count from the start of the recording.
+    start_time : datetime, optional
+        When the recording began, for clock times. EDF and Broadcast WAV files state their own.
+    threads : int, optional
+        By default one per core, up to four. The result is the same for any number.
+    progress : bool, optional
+        Whether to show a progress bar. By default long work does, in terminals and notebooks.
+
+    Returns
+    -------
+    Segmentation
+        Segments in order, without gaps.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> [s.label for s in segment(np.zeros(16_000), sample_rate=16_000)]
+    ['silence']
+    """
+    reader = Reader(audio, sample_rate, channel, start, end)
+    if start_time is not None:
+        checks.instance("start_time", start_time, datetime)
+    with progress_bar(progress, reader.source or "Segmenting", None, "s") as bar:
+
+        def advance(seconds: float) -> None:
+            bar.total = round(reader.expected_seconds or 0) or None
+            bar.update(round(seconds))
+
+        timeline = analyse(resolved(model), reader, sensitivity, threads, advance)
+    return wrapped(replace(timeline, start_time=start_time or timeline.start_time))
+
+
+def extract_features(
+    audio: Audio,
+    *,
+    sample_rate: float | None = None,
+    features: FeatureSettings | None = None,
+    channel: int | str | None = None,
+) -> Array:
+    """The feature vectors of a recording.
+
+    Parameters
+    ----------
+    audio, sample_rate, channel
+        As for `segment`.
+    features : FeatureSettings, optional
+
+    Returns
+    -------
+    ndarray of float32, (frames, 39)
+        Log energy and 12 MFCCs, their first differences, then their second. Frame ``i`` is the
+        30 ms from ``i * 10`` ms.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> extract_features(np.random.default_rng(0).normal(0, 0.1, 16_000), sample_rate=16_000).shape
+    (98, 39)
+    """
+    settings = FeatureSettings() if features is None else features
+    checks.instance("features", settings, FeatureSettings)
+    reader = Reader(audio, sample_rate, channel)
+    with serial_blas:
+        return features_of(mono_blocks(reader, settings.sample_rate, remove_offset=False), settings)

@@ -1,0 +1,87 @@
+"""The model file: a zip of plain arrays, one of which holds a JSON header. Never a pickle."""
+
+import json
+import tokenize
+import zipfile
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from snorehmm.errors import ModelError
+from snorehmm.support.arrays import Array
+from snorehmm.support.files import PathLike, open_to_read, printable, replacing
+
+FORMAT, VERSION = "snorehmm-model", 1
+MOST_BYTES = 2**30
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, tokenize.TokenError, SyntaxError, EOFError, OSError),
+    *(ValueError, TypeError, LookupError, RuntimeError, MemoryError, OverflowError),
+)
+
+
+def write(
+    path: PathLike, header: Mapping[str, Any], arrays: Mapping[str, Array], overwrite: bool
+) -> None:
+    text = json.dumps({"format": FORMAT, "version": VERSION, **header}, allow_nan=False)
+    named: dict[str, Any] = {"header": np.frombuffer(text.encode(), np.uint8), **arrays}
+    with replacing(path, overwrite) as scratch, scratch.open("wb") as file:
+        np.savez_compressed(file, **named)
+
+
+def read(path: PathLike) -> tuple[dict[str, Any], "Arrays"]:
+    name = printable(path)
+    with open_to_read(path) as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
+                    raise ValueError(f"it unpacks to over {MOST_BYTES >> 20} MB, the limit")
+                arrays = {}
+                for member in archive.namelist():
+                    with archive.open(member) as stream:
+                        array = np.lib.format.read_array(stream, allow_pickle=False)
+                    arrays[member.removesuffix(".npy")] = array
+            header = json.loads(arrays.pop("header").tobytes())
+            if not isinstance(header, dict) or header.get("format") != FORMAT:
+                raise ValueError("it has no model header")
+        except _DAMAGE as error:
+            raise ModelError(
+                f"{name} is not a snorehmm model, or is damaged ({error}). Copy or train it again."
+            ) from error
+    if header.get("version") != VERSION:
+        raise ModelError(
+            f"{name} has format version {header.get('version')!r}, and this release reads "
+            f"version {VERSION}. Upgrade snorehmm."
+        )
+    return header, Arrays(arrays)
+
+
+class Arrays:
+    """A file's arrays, checked as they are taken. Faults raise ValueError."""
+
+    def __init__(self, arrays: Mapping[str, Array]) -> None:
+        self._arrays = arrays
+
+    def floats(self, name: str, *shape: int | None, dtype: type = np.float64) -> Array:
+        """None in `shape` stands for any size."""
+        return self._take(name, shape, "f").astype(dtype)
+
+    def indices(self, name: str, *shape: int | None, below: int) -> Array:
+        array = self._take(name, shape, "iu")
+        if array.size and not 0 <= array.min() <= array.max() < below:
+            raise ValueError(f"{name} is out of range")
+        return array.astype(np.int64)
+
+    def _take(self, name: str, shape: tuple[int | None, ...], kinds: str) -> Array:
+        if name not in self._arrays:
+            raise ValueError(f"{name} is missing")
+        array = self._arrays[name]
+        fits = array.ndim == len(shape) and all(
+            wanted in (None, size) for wanted, size in zip(shape, array.shape, strict=True)
+        )
+        if not fits or array.dtype.kind not in kinds:
+            raise ValueError(f"{name} is {array.dtype} {array.shape}, but should have shape {shape}")
+        if not np.isfinite(array).all():
+            raise ValueError(f"{name} is not finite")
+        return array

@@ -1,0 +1,263 @@
+"""The sound classes of a model, and how they may follow one another."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+import numpy as np
+
+from snorehmm.errors import InvalidTypeError, InvalidValueError
+from snorehmm.hmm.graph import Transitions
+from snorehmm.labels.names import folded, tidy
+from snorehmm.support import checks
+from snorehmm.support.arrays import Array
+from snorehmm.support.display import html_table, text_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from snorehmm.plots.axes import Where
+
+MOST_STATES, MOST_GAUSSIANS = 512, 8192
+Followers: TypeAlias = Mapping[str, Collection[str] | Mapping[str, float]]
+
+
+@dataclass(frozen=True)
+class SoundClass:
+    """The shape of one class's left-to-right HMM.
+
+    Attributes
+    ----------
+    states : int
+        One for a steady sound; more for one with a beginning, middle and end.
+    mixtures : int
+        Gaussians per state.
+    covariance : {"full", "diagonal"}
+    skips : bool
+        Whether a path may jump over one inner state.
+    min_seconds : float
+        No segment is shorter, unless the recording begins or ends inside it.
+    entry_penalty : float, optional
+        Overrides the network's, for this class.
+    """
+
+    states: int = 1
+    mixtures: int = 8
+    covariance: Literal["full", "diagonal"] = "full"
+    skips: bool = False
+    min_seconds: float = 0.0
+    entry_penalty: float | None = None
+
+    def __post_init__(self) -> None:
+        checked = {
+            "states": checks.whole_number("states", self.states, 1, 64),
+            "mixtures": checks.whole_number("mixtures", self.mixtures, 1, 256),
+            "min_seconds": checks.number("min_seconds", self.min_seconds, 0, 10),
+        }
+        if self.entry_penalty is not None:
+            checked["entry_penalty"] = checks.number("entry_penalty", self.entry_penalty, 0, 1e4)
+        checks.one_of("covariance", self.covariance, ("full", "diagonal"))
+        checks.instance("skips", self.skips, bool)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def _fewest_frames(self) -> int:
+        return self.states // 2 + 1 if self.skips else self.states
+
+
+class Network:
+    """Sound classes and the transitions between them: the shape of a model before training.
+
+    Parameters
+    ----------
+    classes : dict
+        For each class name, its number of left-to-right states or a `SoundClass`.
+    transitions : dict or "learned", optional
+        By default any class may follow any other, and a class of several states may follow
+        itself. A dict gives, for some classes, the list of those that may follow, or their
+        relative weights. "learned" takes the odds from the training labels.
+    entry_penalty : float
+        The cost of each new segment, in nats. More gives fewer, longer segments.
+
+    Examples
+    --------
+    >>> Network({"snore": 3, "cough": SoundClass(2, mixtures=4), "silence": 1}).names
+    ('snore', 'cough', 'silence')
+    """
+
+    def __init__(
+        self,
+        classes: Mapping[str, int | SoundClass],
+        *,
+        transitions: Followers | Literal["learned"] | None = None,
+        entry_penalty: float = 30.0,
+    ) -> None:
+        if not isinstance(classes, Mapping) or not classes:
+            raise InvalidTypeError(f"classes must be like {{'snore': 3}}, but got {classes!r}.")
+        for name in classes:
+            if not isinstance(name, str) or not name or name != tidy(name):
+                raise InvalidValueError(f"{name!r} is no class name: use text without stray spaces.")
+        if len(set(map(folded, classes))) < len(classes):
+            raise InvalidValueError(f"Class names differ only in case: {checks.quoted(classes)}.")
+        self._classes = {
+            name: shape if isinstance(shape, SoundClass) else SoundClass(shape)
+            for name, shape in classes.items()
+        }
+        shapes = self._classes.values()
+        checks.number("The number of states", sum(s.states for s in shapes), 1, MOST_STATES)
+        gaussians = sum(shape.states * shape.mixtures for shape in shapes)
+        checks.number("The number of Gaussians", gaussians, 1, MOST_GAUSSIANS)
+        self._entry_penalty = checks.number("entry_penalty", entry_penalty, 0, 1e4)
+        self._transitions = self._checked(transitions)
+
+    def _checked(self, transitions: object) -> dict[str, dict[str, float]] | str | None:
+        if transitions is None or transitions == "learned":
+            return None if transitions is None else "learned"
+        if not isinstance(transitions, Mapping):
+            raise InvalidValueError(f'transitions must be a dict or "learned", not {transitions!r}.')
+        checked = {}
+        for name, given in transitions.items():
+            checks.one_of("A class in transitions", name, self.names)
+            checks.instance(f"What follows {name!r}", given, Collection)
+            weights = given if isinstance(given, Mapping) else dict.fromkeys(
+                [given] if isinstance(given, str) else given, 1.0
+            )
+            for follower in weights:
+                checks.one_of(f"What follows {name!r}", follower, self.names)
+            checked[name] = {k: checks.number("A weight", v, 0) for k, v in weights.items()}
+            if not any(checked[name].values()):
+                raise InvalidValueError(f"At least one class must be able to follow {name!r}.")
+        return checked
+
+    @property
+    def classes(self) -> Mapping[str, SoundClass]:
+        """Each class's shape, by name."""
+        return MappingProxyType(self._classes)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The class names, in order."""
+        return tuple(self._classes)
+
+    @property
+    def entry_penalty(self) -> float:
+        """The cost of each new segment, in nats."""
+        return self._entry_penalty
+
+    def plot(self, *, ax: Where = None) -> Axes:
+        """Draw the classes' states and what may follow each."""
+        from snorehmm.plots.diagram import plot_network
+
+        shapes = {name: (shape.states, shape.skips) for name, shape in self._classes.items()}
+        return plot_network(shapes, self._followers(), ax)
+
+    def __eq__(self, other: object) -> bool:
+        same = isinstance(other, Network) and self.names == other.names
+        return same and isinstance(other, Network) and described(self) == described(other)
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._classes.items()))
+
+    def __repr__(self) -> str:
+        return text_table(self._rows(), numeric=False)
+
+    def _repr_html_(self) -> str:
+        return html_table(self._rows())
+
+    def _followers(self) -> dict[str, list[str]]:
+        return {
+            name: [other for other, odds in zip(self.names, row, strict=True) if odds]
+            for name, row in zip(self.names, successions(self), strict=True)
+        }
+
+    def _rows(self) -> list[tuple[str, ...]]:
+        rows: list[tuple[str, ...]] = [("class", "states", "Gaussians", "minimum", "penalty", "then")]
+        for (name, shape), penalty in zip(self._classes.items(), penalties(self), strict=True):
+            then = "(learned)" if self._transitions == "learned" else ", ".join(self._followers()[name])
+            states = f"{shape.states}{' with skips' * shape.skips}"
+            gaussians, minimum = f"{shape.mixtures} {shape.covariance}", f"{shape.min_seconds:g} s"
+            rows.append((name, states, gaussians, minimum, f"{penalty:g}", then))
+        return rows
+
+
+def described(network: Network) -> dict[str, Any]:
+    """As JSON values."""
+    return {
+        "classes": {name: asdict(shape) for name, shape in network.classes.items()},
+        "transitions": network._transitions,
+        "entry_penalty": network.entry_penalty,
+    }
+
+
+def from_description(data: Mapping[str, Any]) -> Network:
+    classes = {name: SoundClass(**shape) for name, shape in data["classes"].items()}
+    return Network(classes, transitions=data["transitions"], entry_penalty=data["entry_penalty"])
+
+
+def units(network: Network) -> Array:
+    """The class number of each state."""
+    return np.repeat(np.arange(len(network.names)), [s.states for s in network.classes.values()])
+
+
+def penalties(network: Network) -> Array:
+    own = [shape.entry_penalty for shape in network.classes.values()]
+    return np.array([network.entry_penalty if penalty is None else penalty for penalty in own])
+
+
+def fewest_frames(network: Network) -> list[int]:
+    """Per class, the shortest path through its states."""
+    return [shape._fewest_frames for shape in network.classes.values()]
+
+
+def least_frames(network: Network, frames_per_second: float) -> Array:
+    """Per state: each class's minimum duration, spread over the states that cannot be skipped."""
+    least = []
+    for shape in network.classes.values():
+        frames = np.ones(shape.states, int)
+        needed = int(np.ceil(shape.min_seconds * frames_per_second - 1e-9)) - shape._fewest_frames
+        certain = sorted({0, shape.states - 1}) if shape.skips else range(shape.states)
+        np.add.at(frames, np.resize(np.array(certain), max(0, needed)), 1)
+        least.append(frames)
+    return np.concatenate(least)
+
+
+def successions(network: Network, seen: Array | None = None) -> Array:
+    """The probability that each class follows each; `seen` counts this in the labels."""
+    names = network.names
+    odds = np.ones((len(names), len(names)))
+    if len(names) > 1:
+        # Splitting a one-state class in two would change nothing but the count.
+        np.fill_diagonal(odds, [shape.states > 1 for shape in network.classes.values()])
+    if isinstance(network._transitions, dict):
+        for name, weights in network._transitions.items():
+            odds[names.index(name)] = [weights.get(other, 0) for other in names]
+    elif network._transitions == "learned" and seen is not None:
+        counted = seen * odds
+        odds = np.where(counted.any(axis=1, keepdims=True), counted, odds)
+    return np.asarray(odds / odds.sum(axis=1, keepdims=True))
+
+
+def allowed_moves(network: Network) -> Array:
+    """(states, states + 1): which moves inside a class exist. The last column is leaving it."""
+    count = len(units(network))
+    allowed, first = np.zeros((count, count + 1), bool), 0
+    for shape in network.classes.values():
+        stop = first + shape.states
+        for state in range(first, stop):
+            allowed[state, state : min(stop, state + 2 + shape.skips)] = True
+        allowed[stop - 1, -1] = True
+        first = stop
+    return allowed
+
+
+def connected(network: Network, moves: Array, follows: Array) -> Transitions:
+    """Join counts of moves, laid out as `allowed_moves`, to the odds of `successions`."""
+    owner = units(network)
+    moves = moves / moves.sum(axis=1, keepdims=True)
+    entering = np.zeros((len(owner), len(owner)))
+    entering[:, np.searchsorted(owner, np.arange(len(follows)))] = moves[:, -1:] * follows[owner]
+    return Transitions(owner, np.full(len(owner), 1 / len(owner)), moves[:, :-1].copy(), entering)

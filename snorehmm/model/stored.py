@@ -1,0 +1,131 @@
+"""An HMM's parameters to and from the arrays and JSON of a model file."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from snorehmm.features.settings import FeatureSettings
+from snorehmm.hmm.graph import Transitions
+from snorehmm.hmm.mixtures import Mixtures
+from snorehmm.model import context, network
+from snorehmm.model.container import Arrays
+from snorehmm.model.context import ContextNet, Layer
+from snorehmm.model.parameters import Parameters, Weights
+from snorehmm.support import checks
+from snorehmm.support.arrays import Array
+
+
+def stored(parameters: Parameters) -> tuple[dict[str, Any], dict[str, Array]]:
+    mixtures, transitions, net = parameters.mixtures, parameters.transitions, parameters.context
+    header = {
+        "kind": "hmm",
+        "network": network.described(parameters.network),
+        "features": asdict(parameters.features),
+        "target": parameters.target,
+        "quiet": parameters.quiet,
+        "weights": asdict(parameters.weights),
+        "context": None if net is None else {"dilations": net.dilations},
+    }
+    arrays = {
+        "gaussians": np.diff(mixtures.bounds),
+        "weights": mixtures.weights,
+        "means": mixtures.means,
+        "covariances": mixtures.covariances,
+        "initial": transitions.initial,
+        "within": transitions.within,
+        "entering": transitions.entering,
+    }
+    if net is not None:
+        layers = {"first": net.first, "second": net.second, "merge": net.merge, "output": net.output}
+        layers |= {f"temporal{i}": layer for i, layer in enumerate(net.temporal)}
+        arrays["context.floor"] = net.floor
+        for name, layer in layers.items():
+            arrays |= {f"context.{name}.weights": layer.weights, f"context.{name}.bias": layer.bias}
+    return header, arrays
+
+
+def restored(header: dict[str, Any], arrays: Arrays) -> Parameters:
+    """Raises ValueError, TypeError or KeyError for anything that does not fit together."""
+    shape = network.from_description(header["network"])
+    features = FeatureSettings(**header["features"])
+    units = network.units(shape)
+    checks.one_of("target", header["target"], shape.names)
+    if header["quiet"] is not None:
+        checks.one_of("quiet", header["quiet"], shape.names)
+    weights = {name: checks.number(name, v, -1e3, 1e3) for name, v in header["weights"].items()}
+    return Parameters(
+        shape,
+        features,
+        _mixtures(arrays, len(units), features.dimensions),
+        _transitions(arrays, units),
+        header["target"],
+        header["quiet"],
+        None if header["context"] is None else _context(header["context"], arrays, len(units)),
+        Weights(**weights),
+    )
+
+
+def _mixtures(arrays: Arrays, states: int, size: int) -> Mixtures:
+    counts = arrays.indices("gaussians", states, below=network.MOST_GAUSSIANS)
+    total = int(counts.sum())
+    mixtures = Mixtures(
+        arrays.floats("weights", total),
+        arrays.floats("means", total, size),
+        arrays.floats("covariances", total, size, size),
+        np.concatenate([[0], np.cumsum(counts)]),
+    )
+    check_mixtures(mixtures)
+    return mixtures
+
+
+def check_mixtures(mixtures: Mixtures) -> None:
+    sums = np.bincount(mixtures.owners, mixtures.weights, mixtures.states)
+    if (mixtures.weights <= 0).any() or not np.allclose(sums, 1):
+        raise ValueError("a state's mixture weights are not probabilities")
+    covariances = mixtures.covariances
+    is_symmetric = np.allclose(covariances, covariances.transpose(0, 2, 1))
+    if not is_symmetric or np.linalg.eigvalsh(covariances).min() <= 1e-12:
+        raise ValueError("a covariance is not symmetric and positive definite")
+
+
+def _transitions(arrays: Arrays, units: Array) -> Transitions:
+    count = len(units)
+    found = Transitions(
+        units,
+        arrays.floats("initial", count),
+        arrays.floats("within", count, count),
+        arrays.floats("entering", count, count),
+    )
+    check_transitions(found)
+    return found
+
+
+def check_transitions(found: Transitions) -> None:
+    sums = [found.initial.sum(), *(found.within + found.entering).sum(axis=1)]
+    if min(found.initial.min(), found.within.min(), found.entering.min()) < 0 or not np.allclose(sums, 1):
+        raise ValueError("the transitions are not probabilities")
+    if found.within[found.units[:, None] != found.units].any():
+        raise ValueError("a move within a class leaves it")
+
+
+def _context(header: dict[str, Any], arrays: Arrays, states: int) -> ContextNet:
+    def layer(name: str, inputs: int, outputs: int | None = None) -> Layer:
+        weights = arrays.floats(f"context.{name}.weights", inputs, outputs, dtype=np.float32)
+        return Layer(weights, arrays.floats(f"context.{name}.bias", len(weights.T), dtype=np.float32))
+
+    dilations = tuple(checks.whole_number("A dilation", gap, 1) for gap in header["dilations"])
+    checks.number("The sum of the dilations", sum(dilations), 0, 180)
+    first = layer("first", int(np.prod(context.FIRST_KERNEL)))
+    second = layer("second", int(np.prod(context.SECOND_KERNEL)) * len(first.bias))
+    merge = layer("merge", context.FRONT_BANDS * len(second.bias))
+    width = len(merge.bias)
+    return ContextNet(
+        first,
+        arrays.floats("context.floor", context.FIRST_KERNEL[1], len(first.bias), dtype=np.float32),
+        second,
+        merge,
+        tuple(layer(f"temporal{i}", 3 * width, width) for i in range(len(dilations))),
+        dilations,
+        layer("output", width, states),
+    )

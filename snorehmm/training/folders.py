@@ -1,0 +1,62 @@
+"""Training data as it lies on disk."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from snorehmm.audio.finding import audio_files
+from snorehmm.errors import InvalidValueError, LabelError, MissingFileError
+from snorehmm.labels.files import SUFFIXES
+from snorehmm.model.recordings import Recording, as_recordings
+from snorehmm.support import checks
+from snorehmm.support.files import PathLike, as_path
+from snorehmm.training.scenes import Clip
+
+Data: TypeAlias = PathLike | Iterable[Recording | Clip | tuple[Any, Any]]
+
+
+def gathered(data: Data) -> tuple[list[Recording], list[Clip]]:
+    if isinstance(data, str | os.PathLike):
+        data = _in_folder(as_path(data))
+    if isinstance(data, Recording | Clip):
+        data = [data]
+    checks.instance("The training data", data, Iterable)
+    items = list(data)
+    clips = [item for item in items if isinstance(item, Clip)]
+    others = [item for item in items if not isinstance(item, Clip)]
+    return as_recordings(others) if others or not clips else [], clips
+
+
+def _in_folder(folder: Path) -> list[Recording | Clip]:
+    """Audio with label files of the same name; or, without any, a subfolder of clips per class.
+
+    A subfolder of labelled recordings is taken to be one subject.
+    """
+    if not folder.is_dir():
+        raise MissingFileError(f"{folder} is not a folder. Give one, or (audio, labels) pairs.")
+    sounds = audio_files(folder)
+    if not sounds:
+        raise InvalidValueError(f"{folder} holds no audio files.")
+    by_stem: dict[Path, list[Path]] = {}
+    for parent in {sound.parent for sound in sounds}:
+        for file in sorted(parent.iterdir()):
+            suffix = next((s for s in SUFFIXES if file.name.lower().endswith(s)), None)
+            if suffix:
+                stem = file.name[: -len(suffix)].removesuffix(".Table.1")
+                by_stem.setdefault(parent / stem, []).append(file)
+    labels = {s: [f for f in by_stem.get(s.with_suffix(""), []) if f != s] for s in sounds}
+    # An EDF file beside other audio holds that audio's labels.
+    used = {file for sound, files in labels.items() if sound.suffix != ".edf" for file in files}
+    labels = {sound: files for sound, files in labels.items() if sound not in used}
+    tops = {s: s.relative_to(folder).parts[0] if s.parent != folder else None for s in labels}
+    if not any(labels.values()) and all(tops.values()):
+        return [Clip(sound, str(top)) for sound, top in tops.items()]
+    for sound, files in labels.items():
+        if len(files) != 1:
+            found = checks.quoted([file.name for file in files])
+            raise LabelError(
+                f"{sound} needs exactly one label file of the same name, such as "
+                f"{sound.stem}.txt, but has {found}. For clips, use a subfolder per class."
+            )
+    return [Recording(sound, files[0], subject=tops[sound]) for sound, files in labels.items()]

@@ -1,0 +1,106 @@
+"""Fitting the GMM-HMMs: a k-means start, then embedded re-estimation, file by file."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from snorehmm.features.settings import FeatureSettings
+from snorehmm.hmm.embedded import Statistics
+from snorehmm.hmm.estimation import reestimated
+from snorehmm.model.alignment import aligned, recording_statistics
+from snorehmm.model.model import History
+from snorehmm.model.network import Network, SoundClass, allowed_moves, connected, successions, units
+from snorehmm.model.parameters import Parameters
+from snorehmm.model.recordings import Labelled
+from snorehmm.segments import SILENCE
+from snorehmm.support.arrays import Array
+from snorehmm.support.executors import in_order, progress_bar
+from snorehmm.support.threads import serial_blas
+from snorehmm.training import start
+
+# Keeps a move possible that the data never showed, at a negligible cost in likelihood.
+_MOVE_PRIOR = 1e-3
+_FLAT_START_PASSES = 12
+
+
+@dataclass(frozen=True)
+class Workshop:
+    """Where the work on each recording runs, and whether to show it."""
+
+    pool: Executor
+    progress: bool | None
+
+    def each(self, title: str, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+        with progress_bar(self.progress, title, len(items), "file") as bar:
+            for result in in_order(function, items, self.pool):
+                bar.update()
+                yield result
+
+
+def fit_hmm(
+    recordings: Sequence[Labelled],
+    network: Network,
+    features: FeatureSettings,
+    passes: int,
+    all_paths: bool,
+    seed: int,
+    workshop: Workshop,
+) -> tuple[Parameters, History]:
+    found = start.Survey.empty(network, features.dimensions)
+    survey = partial(start.survey, network, features, seed)
+    for part in workshop.each("Reading", survey, list(enumerate(recordings))):
+        found.add(part)
+    start.check_enough(found, network, recordings)
+    floor, follows = start.variance_floor(found), successions(network, found.successions)
+    with serial_blas:
+        mixtures = start.first_mixtures(found, network, floor, seed)
+    transitions = connected(network, start.first_moves(found, network), follows)
+    quiet = SILENCE if SILENCE in network.names else start.quietest(found, network)
+    parameters = Parameters(network, features, mixtures, transitions, network.names[0], quiet)
+
+    likelihoods, frames = [], found.frames
+    for number in range(1, passes + 1):
+        totals = Statistics.empty(parameters.scorer)
+        gather = partial(recording_statistics, parameters, all_paths)
+        for part in workshop.each(f"Pass {number} of {passes}", gather, recordings):
+            totals.add(part)
+        parameters, frames = updated(parameters, totals, floor, follows), totals.occupancy
+        likelihoods.append(float(totals.log_likelihood / frames.sum()))
+    by_class = {name: tuple(frames[parameters.states_of(name)].tolist()) for name in network.names}
+    return parameters, History(tuple(likelihoods), by_class)
+
+
+def updated(parameters: Parameters, totals: Statistics, floor: Array, follows: Array) -> Parameters:
+    network = parameters.network
+    is_diagonal = np.array([shape.covariance == "diagonal" for shape in network.classes.values()])
+    with serial_blas:
+        mixtures = reestimated(parameters.scorer, totals.moments, floor, is_diagonal[units(network)])
+    moves = (totals.moves + _MOVE_PRIOR) * allowed_moves(network)
+    return replace(parameters, mixtures=mixtures, transitions=connected(network, moves, follows))
+
+
+def with_times(
+    recordings: Sequence[Labelled],
+    network: Network,
+    features: FeatureSettings,
+    seed: int,
+    workshop: Workshop,
+) -> Sequence[Labelled]:
+    """Time the labels that have only an order, by a flat start.
+
+    One diagonal Gaussian per state is too simple to learn the wrong, equal split by heart.
+    """
+    if not any(recording.order for recording in recordings):
+        return recordings
+    simple = Network(
+        {
+            name: SoundClass(shape.states, 1, "diagonal", shape.skips)
+            for name, shape in network.classes.items()
+        }
+    )
+    parameters, _ = fit_hmm(recordings, simple, features, _FLAT_START_PASSES, True, seed, workshop)
+    return list(workshop.each("Aligning", partial(aligned, parameters), recordings))
