@@ -1,1 +1,139 @@
-"""x"""
+"""Turn a night's bedroom audio into timed snores, breaths and snoring measures.
+
+    import snorehmm
+    night = snorehmm.segment("night.m4a")
+    print(night.summary())
+
+The names in ``__all__`` are the public interface; the modules behind them are not. Each is
+imported on first use, which keeps ``import snorehmm`` quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from snorehmm.version import __version__
+
+if TYPE_CHECKING:
+    from snorehmm.api.calibration import calibrate
+    from snorehmm.api.loading import load_model
+    from snorehmm.api.segmenting import extract_features, segment
+    from snorehmm.api.stream import Stream
+    from snorehmm.batch.many import segment_many
+    from snorehmm.batch.outcomes import Batch, Outcome
+    from snorehmm.detectors.base import Detector
+    from snorehmm.detectors.burg import Formants
+    from snorehmm.detectors.fitting import train_detector
+    from snorehmm.detectors.formant import formants
+    from snorehmm.detectors.wiener import suppress_noise
+    from snorehmm.errors import AudioError, LabelError, ModelError, SnoreHMMError, SnoreHMMWarning
+    from snorehmm.evaluation.evaluate import Evaluation, evaluate, roc
+    from snorehmm.evaluation.scores import Confusion, EventScore, Roc, TimeScore
+    from snorehmm.evaluation.validation import CrossValidation, cross_validate
+    from snorehmm.features.settings import FeatureSettings
+    from snorehmm.measures.episodes import Episode, Pause
+    from snorehmm.measures.intensity import Calibration
+    from snorehmm.measures.summary import Summary
+    from snorehmm.model.model import History, Model, from_hmmlearn
+    from snorehmm.model.network import Network, SoundClass
+    from snorehmm.model.recordings import Recording
+    from snorehmm.report.writing import save_report
+    from snorehmm.segmentation.result import Segmentation, plot_nights, read_labels
+    from snorehmm.segmentation.series import Series
+    from snorehmm.segments import Finding, Segment
+    from snorehmm.training.scenes import Clip, mix_scenes
+    from snorehmm.training.train import train
+
+__all__ = [
+    "AudioError",
+    "Batch",
+    "Calibration",
+    "Clip",
+    "Confusion",
+    "CrossValidation",
+    "Detector",
+    "Episode",
+    "Evaluation",
+    "EventScore",
+    "FeatureSettings",
+    "Finding",
+    "Formants",
+    "History",
+    "LabelError",
+    "Model",
+    "ModelError",
+    "Network",
+    "Outcome",
+    "Pause",
+    "Recording",
+    "Roc",
+    "Segment",
+    "Segmentation",
+    "Series",
+    "SnoreHMMError",
+    "SnoreHMMWarning",
+    "SoundClass",
+    "Stream",
+    "Summary",
+    "TimeScore",
+    "__version__",
+    "calibrate",
+    "cross_validate",
+    "evaluate",
+    "extract_features",
+    "formants",
+    "from_hmmlearn",
+    "load_model",
+    "mix_scenes",
+    "plot_nights",
+    "read_labels",
+    "roc",
+    "save_report",
+    "segment",
+    "segment_many",
+    "suppress_noise",
+    "train",
+    "train_detector",
+]
+
+_HOMES = {
+    "api.calibration": ("calibrate",),
+    "api.loading": ("load_model",),
+    "api.segmenting": ("extract_features", "segment"),
+    "api.stream": ("Stream",),
+    "batch.many": ("segment_many",),
+    "batch.outcomes": ("Batch", "Outcome"),
+    "detectors.base": ("Detector",),
+    "detectors.burg": ("Formants",),
+    "detectors.fitting": ("train_detector",),
+    "detectors.formant": ("formants",),
+    "detectors.wiener": ("suppress_noise",),
+    "errors": ("AudioError", "LabelError", "ModelError", "SnoreHMMError", "SnoreHMMWarning"),
+    "evaluation.evaluate": ("Evaluation", "evaluate", "roc"),
+    "evaluation.scores": ("Confusion", "EventScore", "Roc", "TimeScore"),
+    "evaluation.validation": ("CrossValidation", "cross_validate"),
+    "features.settings": ("FeatureSettings",),
+    "measures.episodes": ("Episode", "Pause"),
+    "measures.intensity": ("Calibration",),
+    "measures.summary": ("Summary",),
+    "model.model": ("History", "Model", "from_hmmlearn"),
+    "model.network": ("Network", "SoundClass"),
+    "model.recordings": ("Recording",),
+    "report.writing": ("save_report",),
+    "segmentation.result": ("Segmentation", "plot_nights", "read_labels"),
+    "segmentation.series": ("Series",),
+    "segments": ("Finding", "Segment"),
+    "training.scenes": ("Clip", "mix_scenes"),
+    "training.train": ("train",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"snorehmm.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'snorehmm' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

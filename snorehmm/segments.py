@@ -103,7 +103,9 @@ class Timeline:
 def cropped(segments: Iterable[Segment], start: float, end: float) -> list[Segment]:
     """The parts of `segments` between `start` and `end`, keeping their measured values."""
     return [
-        Segment(max(s.start, start), min(s.end, end), s.label, s.level_db, s.confidence, s.level_dba)
+        Segment(
+            max(s.start, start), min(s.end, end), s.label, s.level_db, s.confidence, s.level_dba
+        )
         for s in segments
         if s.start < end and (s.end > start or s.start == start)
     ]
@@ -112,3 +114,33 @@ def cropped(segments: Iterable[Segment], start: float, end: float) -> list[Segme
 def decibels(power: float) -> float:
     """A mean square in dB; zero gives -inf."""
     return 10 * math.log10(power) if power > 0 else -math.inf
+
+
+def joined(first: Segment, second: Segment) -> Segment:
+    """Two segments that touch, as one with the first's label."""
+    share = first.duration / (first.duration + second.duration)
+
+    def level(a: float, b: float) -> float:
+        return decibels(share * 10 ** (a / 10) + (1 - share) * 10 ** (b / 10))
+
+    return Segment(
+        first.start,
+        second.end,
+        first.label,
+        level(first.level_db, second.level_db),
+        share * first.confidence + (1 - share) * second.confidence,
+        level(first.level_dba, second.level_dba),
+    )
+
+
+def with_gaps_filled(
+    segments: Iterable[Segment], start: float, end: float, label: str | None
+) -> list[Segment]:
+    """`segments`, in order, with the time that none covers given `label`, unless that is None."""
+    filled, reached = [], start
+    for segment in [*segments, Segment(end, end, "")]:
+        if label is not None and segment.start > reached:
+            filled.append(Segment(reached, segment.start, label))
+        filled.append(segment)
+        reached = max(reached, segment.end)
+    return filled[:-1]

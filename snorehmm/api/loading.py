@@ -64,6 +64,10 @@ def resolved(model: ModelLike | None) -> Method:
     if isinstance(model, Method):
         return model
     if model is not None and not isinstance(model, str | os.PathLike):
-        raise InvalidTypeError(f"model must be a name, a path or a model, not {type(model).__name__}.")
-    found: Method = _shared(model or "default") if model in (None, *BUNDLED) else load_model(model or "")
+        raise InvalidTypeError(
+            f"model must be a name, a path or a model, not {type(model).__name__}."
+        )
+    found: Method = (
+        _shared(model or "default") if model in (None, *BUNDLED) else load_model(model or "")
+    )
     return found

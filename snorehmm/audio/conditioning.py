@@ -27,7 +27,7 @@ class Conditioner:
     It works on fixed stretches of the stream, so the result does not depend on block sizes.
     """
 
-    def __init__(self, rate: int, name: str, remove_offset: bool = True) -> None:
+    def __init__(self, rate: float, name: str, remove_offset: bool = True) -> None:
         self._rate, self._name, self._remove_offset = rate, name, remove_offset
         self._format: tuple[float, int] = (0, 0)
         self._blocks = Blocks(1)

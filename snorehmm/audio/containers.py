@@ -90,7 +90,9 @@ class _Decoder:
         if can_seek and 10 * _RUN_UP < start < (self.claimed or 0):
             zero = first.pts
             try:
-                self._container.seek(zero + int((start - _RUN_UP) / self._tick), stream=self._stream)
+                self._container.seek(
+                    zero + int((start - _RUN_UP) / self._tick), stream=self._stream
+                )
             except av.FFmpegError:
                 self._container.seek(zero, stream=self._stream)
             frames = self._frames()

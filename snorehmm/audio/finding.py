@@ -3,8 +3,7 @@
 from pathlib import Path
 
 SUFFIXES = frozenset(
-    ".3g2 .3ga .3gp .aac .aif .aiff .amr .au .avi .awb .caf .edf .flac .m4a .m4b .m4v .mka .mkv "
-    ".mov .mp3 .mp4 .oga .ogg .opus .rf64 .sph .w64 .wav .wave .webm .wma .wv".split()
+    [".3g2", ".3ga", ".3gp", ".aac", ".aif", ".aiff", ".amr", ".au", ".avi", ".awb", ".caf", ".edf", ".flac", ".m4a", ".m4b", ".m4v", ".mka", ".mkv", ".mov", ".mp3", ".mp4", ".oga", ".ogg", ".opus", ".rf64", ".sph", ".w64", ".wav", ".wave", ".webm", ".wma", ".wv"]
 )
 
 

@@ -10,7 +10,7 @@ from snorehmm.support.arrays import Array
 from snorehmm.support.stages import run
 
 
-def mono_blocks(reader: Reader, rate: int, remove_offset: bool = True) -> Iterator[Array]:
+def mono_blocks(reader: Reader, rate: float, remove_offset: bool = True) -> Iterator[Array]:
     """The recording as mono blocks at `rate`."""
     return run(Conditioner(rate, reader.name, remove_offset), reader.blocks())
 

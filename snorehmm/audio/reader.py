@@ -144,7 +144,9 @@ class Reader:
             raise AudioError(f"{name} is empty.")
         if is_edf(head):
             file.seek(0)
-            edf, complaints = load_edf(file.read() if is_object else as_path(part), name, AudioError)
+            edf, complaints = load_edf(
+                file.read() if is_object else as_path(part), name, AudioError
+            )
             if complaints:
                 self._report("truncated", f"{short}: {' '.join(complaints)}")
             return open_edf(edf, name, self.channel)

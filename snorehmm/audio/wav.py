@@ -136,7 +136,9 @@ def report_repairs(header: Header, name: str, report: Report) -> None:
         message = f"The header of {name} was never finalised; all its sound{reached} was recovered."
         report("recovered", message)
     else:
-        message = f"{name} is shorter than its header says; the part that is there{reached} was read."
+        message = (
+            f"{name} is shorter than its header says; the part that is there{reached} was read."
+        )
         report("truncated", message)
 
 

@@ -160,7 +160,9 @@ def analyser(settings: FeatureSettings, with_bands: bool = False) -> Analyser:
 
 
 @kernel
-def _fill_windows(samples: Array, taper: Array, emphasis: np.float32, step: int, out: Array) -> None:
+def _fill_windows(
+    samples: Array, taper: Array, emphasis: np.float32, step: int, out: Array
+) -> None:
     for frame in range(len(out)):
         before = samples[frame * step :]
         now = before[1:]

@@ -114,7 +114,11 @@ def _stack(
 ) -> None:
     rows = len(cepstra)
     for row in range(rows):
-        static, slope, curve = cepstra[row, first:], velocity[row, first:], acceleration[row, first:]
+        static, slope, curve = (
+            cepstra[row, first:],
+            velocity[row, first:],
+            acceleration[row, first:],
+        )
         for frame in range(out.shape[1]):
             out[row, frame] = static[frame] - means[frame // CELL_FRAMES, row]
         for frame in range(out.shape[1]):

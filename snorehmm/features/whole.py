@@ -26,7 +26,9 @@ def features_of(blocks: Iterable[Array], settings: FeatureSettings) -> Array:
     reach = chunks_of_context(settings)
     return np.concatenate(
         [
-            feature_vectors(chunks[max(0, i - reach) : i + reach + 1], min(i, reach), settings, mean).T
+            feature_vectors(
+                chunks[max(0, i - reach) : i + reach + 1], min(i, reach), settings, mean
+            ).T
             for i in range(len(chunks))
         ]
     )

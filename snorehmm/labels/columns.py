@@ -80,7 +80,9 @@ def from_header(cells: Sequence[str], line: int, request: Request) -> Columns:
 
 def first_time(cells: Sequence[str]) -> int | None:
     """Where a row without a header has its start and end side by side."""
-    pairs = (i for i in range(min(3, len(cells) - 1)) if is_time(cells[i]) and is_time(cells[i + 1]))
+    pairs = (
+        i for i in range(min(3, len(cells) - 1)) if is_time(cells[i]) and is_time(cells[i + 1])
+    )
     return next(pairs, None)
 
 

@@ -36,8 +36,12 @@ def json_text(timeline: Timeline) -> str:
         "columns": _COLUMNS,
     }
     fields = "".join(f" {json.dumps(key)}: {json.dumps(value)},\n" for key, value in head.items())
-    rows = (json.dumps([_portable(getattr(s, name)) for name in _COLUMNS]) for s in timeline.segments)
-    return "{\n" + fields + ' "segments": [\n' + ",\n".join(f"  {row}" for row in rows) + "\n ]\n}\n"
+    rows = (
+        json.dumps([_portable(getattr(s, name)) for name in _COLUMNS]) for s in timeline.segments
+    )
+    return (
+        "{\n" + fields + ' "segments": [\n' + ",\n".join(f"  {row}" for row in rows) + "\n ]\n}\n"
+    )
 
 
 def read_json(text: str, name: str) -> Timeline:

@@ -60,7 +60,9 @@ def read_table(text: str, request: Request) -> Parsed:
         if "selection" not in values or selection not in selections:  # Raven: a row per view.
             selections.add(selection)
             recording = restored(values.get("recording", "")) or None
-            rows.append(Row(round(start, 9), round(end, 9), label, line, recording, _numbers(written)))
+            rows.append(
+                Row(round(start, 9), round(end, 9), label, line, recording, _numbers(written))
+            )
     return Parsed(request.one_recording(rows, recordings))
 
 
@@ -137,7 +139,9 @@ def audacity_text(timeline: Timeline) -> str:
 
 def dcase_text(timeline: Timeline) -> str:
     name = _one_line(timeline.source or "recording")
-    rows = (f"{name}\t{s.start:.6f}\t{s.end:.6f}\t{_one_line(s.label)}\n" for s in timeline.segments)
+    rows = (
+        f"{name}\t{s.start:.6f}\t{s.end:.6f}\t{_one_line(s.label)}\n" for s in timeline.segments
+    )
     return "filename\tonset\toffset\tevent_label\n" + "".join(rows)
 
 

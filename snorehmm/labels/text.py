@@ -80,10 +80,14 @@ class TimeReader:
         cell = _bare(cell)
         if clock := _CLOCK.fullmatch(cell):
             hours, minutes, seconds = clock.groups("0")
-            return round(3600 * int(hours) + 60 * int(minutes) + float(seconds.replace(",", ".")), 9)
+            return round(
+                3600 * int(hours) + 60 * int(minutes) + float(seconds.replace(",", ".")), 9
+            )
         grouped = _GROUPED.fullmatch(cell)
         if grouped and not (_PLAIN.fullmatch(cell) and self._decimal in (None, grouped[1])):
             cell = cell.replace(grouped[1], "")
         if not _PLAIN.fullmatch(cell):
-            raise ValueError(f"{cell!r} is not a time. Write seconds (62.5) or h:mm:ss (0:01:02.5).")
+            raise ValueError(
+                f"{cell!r} is not a time. Write seconds (62.5) or h:mm:ss (0:01:02.5)."
+            )
         return float(cell.replace(",", ".")) + 0.0

@@ -102,7 +102,9 @@ def textgrid_text(timeline: Timeline) -> str:
         kind = "TextTier" if is_points else "IntervalTier"
         tiers.append({"class": kind, "name": name, "entries": entries, **extent})
     grid = {"tiers": tiers, **extent}
-    return str(textgrid_io.getTextgridAsStr(grid, "long_textgrid", True, minimumIntervalLength=None))  # type: ignore[arg-type, unused-ignore]
+    return str(
+        textgrid_io.getTextgridAsStr(grid, "long_textgrid", True, minimumIntervalLength=None)
+    )  # type: ignore[arg-type, unused-ignore]
 
 
 def _fits_after(last: Segment, segment: Segment) -> bool:

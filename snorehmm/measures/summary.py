@@ -95,7 +95,10 @@ def summary_rows(s: Summary) -> list[tuple[str, str]]:
         ("Snores", f"{s.snore_count:,}"),
         ("Snore index", figure(s.snore_index, 0, f" per hour of {s.basis}")),
         ("Summed snore time", span_text(s.snore_seconds)),
-        ("Episodes", f"{s.episode_count:,}, {span_text(s.episode_seconds)} ({s.episode_share:.0%})"),
+        (
+            "Episodes",
+            f"{s.episode_count:,}, {span_text(s.episode_seconds)} ({s.episode_share:.0%})",
+        ),
         ("Snoring frequency", figure(s.snores_per_snoring_minute, 1, " per minute of snoring")),
         ("Mean intensity", figure(s.mean_intensity, 1, unit)),
         ("Loudest snore", figure(s.max_intensity, 1, unit)),
@@ -108,7 +111,9 @@ def summary_rows(s: Summary) -> list[tuple[str, str]]:
     ]
 
 
-def _over(values: Sequence[float] | Array, reduce: Callable[[Array], Any], fewest: int = 1) -> float:
+def _over(
+    values: Sequence[float] | Array, reduce: Callable[[Array], Any], fewest: int = 1
+) -> float:
     known = np.asarray(values, float)
     known = known[~np.isnan(known)]
     return float(reduce(known)) if len(known) >= fewest else math.nan

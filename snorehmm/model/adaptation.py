@@ -30,7 +30,10 @@ def adapted(parameters: Parameters, recordings: Sequence[Labelled], relevance: f
         totals.add(recording_statistics(parameters, False, recording))
     if not totals.occupancy.any():
         raise LabelError("There is no labelled, or no confidently recognised, sound to adapt to.")
-    mixtures, net = estimation.adapted(parameters.scorer, totals.moments, relevance), parameters.context
+    mixtures, net = (
+        estimation.adapted(parameters.scorer, totals.moments, relevance),
+        parameters.context,
+    )
     if net is not None:
         with serial_blas:
             keep_every = 1 + int(totals.occupancy.sum() / STRIDE / _MOST_EXAMPLES)

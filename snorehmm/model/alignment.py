@@ -16,11 +16,15 @@ from snorehmm.segments import Segment, decibels
 from snorehmm.support.threads import serial_blas
 
 
-def recording_statistics(parameters: Parameters, all_paths: bool, recording: Labelled) -> Statistics:
+def recording_statistics(
+    parameters: Parameters, all_paths: bool, recording: Labelled
+) -> Statistics:
     scorer, totals = parameters.scorer, Statistics.empty(parameters.scorer)
     with serial_blas:
         for piece in pieces(recording, parameters.network, parameters.features):
-            totals.add(statistics(scorer, parameters.transitions, piece.features, piece.runs, all_paths))
+            totals.add(
+                statistics(scorer, parameters.transitions, piece.features, piece.runs, all_paths)
+            )
     return totals
 
 
@@ -34,7 +38,9 @@ def aligned(parameters: Parameters, recording: Labelled) -> Labelled:
         if parameters.features.normalisation == "recording":
             scores = parameters.scorer.log_likelihoods(piece.features)
         else:
-            scored = (score_chunk(parameters, 0, None, near) for near in piece.neighbourhoods)
+            scored = (
+                score_chunk(parameters, 0, None, False, near) for near in piece.neighbourhoods
+            )
             scores = np.concatenate([chunk.scores for chunk in scored])
     chain, allowed = constrained(parameters.transitions, piece.runs[0], scores)
     path, log_probability = best_path(chain.graph, allowed)

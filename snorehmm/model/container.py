@@ -81,7 +81,9 @@ class Arrays:
             wanted in (None, size) for wanted, size in zip(shape, array.shape, strict=True)
         )
         if not fits or array.dtype.kind not in kinds:
-            raise ValueError(f"{name} is {array.dtype} {array.shape}, but should have shape {shape}")
+            raise ValueError(
+                f"{name} is {array.dtype} {array.shape}, but should have shape {shape}"
+            )
         if not np.isfinite(array).all():
             raise ValueError(f"{name} is not finite")
         return array

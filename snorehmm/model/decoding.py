@@ -1,6 +1,5 @@
 """From scores to segments: the best path, with levels and confidences."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,6 +16,7 @@ from snorehmm.model.method import Job
 from snorehmm.model.network import penalties
 from snorehmm.model.parameters import Parameters
 from snorehmm.model.scoring import Scored, score_chunk
+from snorehmm.model.verifier import Decoded, Reached, Verification
 from snorehmm.segments import Segment, decibels
 from snorehmm.support.arrays import Array
 from snorehmm.support.jit import kernel
@@ -28,6 +28,14 @@ _PATIENCE, _LAG = 30_000, 300
 
 def decoding_stage(parameters: Parameters, job: Job) -> Stage:
     """The one path from mono blocks to segments."""
+    verifier = parameters.verifier
+    if verifier is None:
+        return candidate_stage(parameters, job, False)
+    verification = Verification(verifier, parameters.target, parameters.quiet, job.leaning)
+    return Chain(candidate_stage(parameters, job, True), verification)
+
+
+def candidate_stage(parameters: Parameters, job: Job, for_verifier: bool) -> Stage:
     settings, mean = parameters.features, None
     if settings.normalisation == "recording":
         if job.replay is None:
@@ -41,66 +49,78 @@ def decoding_stage(parameters: Parameters, job: Job) -> Stage:
         Cutter(analyse.grid),
         Map(analyse, job.pool),
         Neighbours(chunks_of_context(settings)),
-        Map(partial(score_chunk, parameters, job.leaning, mean), job.pool),
-        Decoder(parameters),
+        Map(partial(score_chunk, parameters, job.leaning, mean, for_verifier), job.pool),
+        Decoder(parameters, for_verifier),
     )
 
 
 class Decoder:
-    """A stage from `Scored` chunks to segments.
+    """A stage from `Scored` chunks to segments, or to what a verifier takes.
 
     Neighbouring frames share most of their evidence, so plain posteriors would all be 0 or 1.
     Confidence therefore comes from forward-backward on tempered scores.
     """
 
-    def __init__(self, parameters: Parameters) -> None:
+    def __init__(self, parameters: Parameters, for_verifier: bool) -> None:
         transitions, self._temperature = parameters.transitions, parameters.weights.temperature
         self._names, self._grid = parameters.network.names, Grid.of(parameters.features)
-        self._units = transitions.units
+        self._for_verifier, self._units = for_verifier, transitions.units
         self._node_units = transitions.units[parameters.graph.column]
         self._viterbi = Viterbi(parameters.graph, _PATIENCE)
         tempered = free_graph(transitions, penalties(parameters.network) * self._temperature)
         self._smoother = Smoother(tempered, _LAG)
         # Frames wait here until both the path and the posteriors have reached them.
         self._path = Path(np.empty(0, np.int64), np.empty(0, np.bool_))
-        self._posteriors, self._energy = np.empty((0, len(self._units))), np.empty((0, 3))
-        # The open segment: class, frames, summed posterior, then the three sums of energy.
-        self._open = np.zeros(6)
+        self._posteriors, self._summed = np.empty((0, len(self._units))), np.empty((0, 0))
+        # The open segment: its class, frames, each class's summed posterior, then `summed`.
+        self._open = np.empty(0)
         self._frame = 0
 
-    def push(self, chunk: Scored) -> list[Segment]:
-        self._energy = np.concatenate([self._energy, chunk.energy])
+    def push(self, chunk: Scored) -> list[Segment | Decoded | Reached]:
+        if not len(self._open):
+            self._open = np.zeros(2 + len(self._names) + chunk.summed.shape[1])
+            self._summed = chunk.summed[:0]
+        self._summed = np.concatenate([self._summed, chunk.summed])
         path = self._viterbi.push(chunk.scores)
-        return self._finished(path, self._smoother.push(chunk.scores * self._temperature))
+        items = self._finished(path, self._smoother.push(chunk.scores * self._temperature))
+        if self._for_verifier:
+            seconds = self._grid.seconds(self._frame + int(self._open[1]))
+            items.append(Reached(seconds, self._names[int(self._open[0])]))
+        return items
 
-    def close(self) -> list[Segment]:
-        segments = self._finished(self._viterbi.close(), self._smoother.close())
-        last = self._segment(self._open.tolist())
-        return [*segments, replace(last, end=last.start + self._open[3] / self._grid.rate)]
+    def close(self) -> list[Segment | Decoded | Reached]:
+        items = self._finished(self._viterbi.close(), self._smoother.close())
+        return [*items, self._item(self._open.tolist())]
 
-    def _finished(self, path: Path, posteriors: Array) -> list[Segment]:
+    def _finished(self, path: Path, posteriors: Array) -> list[Segment | Decoded | Reached]:
         nodes = np.concatenate([self._path.nodes, path.nodes])
         entries = np.concatenate([self._path.entries, path.entries])
         posteriors = np.concatenate([self._posteriors, posteriors])
         ready = min(len(nodes), len(posteriors))
         closed = np.empty((np.count_nonzero(entries[:ready]), len(self._open)))
         units = self._node_units[nodes[:ready]]
-        _tally(units, entries, posteriors, self._units, self._energy, self._open, closed)
+        _tally(units, entries, posteriors, self._units, self._summed, self._open, closed)
         self._path = Path(nodes[ready:], entries[ready:])
-        self._posteriors, self._energy = posteriors[ready:], self._energy[ready:]
-        return [self._segment(tally) for tally in closed.tolist() if tally[1]]
+        self._posteriors, self._summed = posteriors[ready:], self._summed[ready:]
+        return [self._item(tally) for tally in closed.tolist() if tally[1]]
 
-    def _segment(self, tally: list[float]) -> Segment:
-        unit, frames, posterior, samples, energy, weighted = tally
+    def _item(self, tally: list[float]) -> Segment | Decoded:
+        unit, frames, split = int(tally[0]), tally[1], 2 + len(self._names)
+        posteriors, (samples, energy, weighted, *details) = tally[2:split], tally[split:]
         start, self._frame = self._frame, self._frame + int(frames)
-        return Segment(
+        segment = Segment(
             self._grid.seconds(start),
             self._grid.seconds(self._frame),
-            self._names[int(unit)],
+            self._names[unit],
             decibels(energy / max(samples, 1)),
-            min(1.0, posterior / frames),
+            min(1.0, posteriors[unit] / frames),
             decibels(weighted / max(samples, 1)),
         )
+        if not self._for_verifier:
+            return segment
+        posteriors[unit] = -1
+        evidence, *cepstrum = (total / frames for total in details)
+        return Decoded(segment, self._names[posteriors.index(max(posteriors))], evidence, cepstrum)
 
 
 @kernel
@@ -109,11 +129,11 @@ def _tally(
     entries: Array,
     posteriors: Array,
     state_units: Array,
-    energy: Array,
+    summed: Array,
     current: Array,
     closed: Array,
 ) -> None:
-    count = 0
+    count, first = 0, len(current) - summed.shape[1]
     for frame in range(len(units)):
         if entries[frame]:
             for i in range(len(current)):
@@ -122,7 +142,6 @@ def _tally(
             count += 1
         current[1] += 1
         for state in range(len(state_units)):
-            if state_units[state] == units[frame]:
-                current[2] += posteriors[frame, state]
-        for i in range(3):
-            current[3 + i] += energy[frame, i]
+            current[2 + state_units[state]] += posteriors[frame, state]
+        for i in range(summed.shape[1]):
+            current[first + i] += summed[frame, i]

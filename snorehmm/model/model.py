@@ -188,7 +188,7 @@ class Model(Method):
     def to_hmmlearn(self) -> Any:
         """The plain GMM-HMM as an ``hmmlearn.hmm.GMMHMM``.
 
-        It lacks the entry penalties, minimum durations and any context net.
+        It lacks the entry penalties, minimum durations and any context net or verifier.
         """
         return exchange.exported(self._parameters)
 
@@ -199,7 +199,8 @@ class Model(Method):
         return f"<p><b>{escape(self._title())}</b></p>{self.network._repr_html_()}"
 
     def _title(self) -> str:
-        context = " and a context net" if self._parameters.context else ""
+        context = ", a context net" if self._parameters.context else ""
+        context += ", a verifier" if self._parameters.verifier else ""
         return f"Model {self.name!r}: GMM-HMMs on {self.features.dimensions} features{context}"
 
     def _plain(self, features: ArrayLike) -> tuple[Graph, Array]:

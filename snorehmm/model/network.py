@@ -100,7 +100,9 @@ class Network:
             raise InvalidTypeError(f"classes must be like {{'snore': 3}}, but got {classes!r}.")
         for name in classes:
             if not isinstance(name, str) or not name or name != tidy(name):
-                raise InvalidValueError(f"{name!r} is no class name: use text without stray spaces.")
+                raise InvalidValueError(
+                    f"{name!r} is no class name: use text without stray spaces."
+                )
         if len(set(map(folded, classes))) < len(classes):
             raise InvalidValueError(f"Class names differ only in case: {checks.quoted(classes)}.")
         self._classes = {
@@ -118,13 +120,17 @@ class Network:
         if transitions is None or transitions == "learned":
             return None if transitions is None else "learned"
         if not isinstance(transitions, Mapping):
-            raise InvalidValueError(f'transitions must be a dict or "learned", not {transitions!r}.')
+            raise InvalidValueError(
+                f'transitions must be a dict or "learned", not {transitions!r}.'
+            )
         checked = {}
         for name, given in transitions.items():
             checks.one_of("A class in transitions", name, self.names)
             checks.instance(f"What follows {name!r}", given, Collection)
-            weights = given if isinstance(given, Mapping) else dict.fromkeys(
-                [given] if isinstance(given, str) else given, 1.0
+            weights = (
+                given
+                if isinstance(given, Mapping)
+                else dict.fromkeys([given] if isinstance(given, str) else given, 1.0)
             )
             for follower in weights:
                 checks.one_of(f"What follows {name!r}", follower, self.names)
@@ -175,9 +181,15 @@ class Network:
         }
 
     def _rows(self) -> list[tuple[str, ...]]:
-        rows: list[tuple[str, ...]] = [("class", "states", "Gaussians", "minimum", "penalty", "then")]
+        rows: list[tuple[str, ...]] = [
+            ("class", "states", "Gaussians", "minimum", "penalty", "then")
+        ]
         for (name, shape), penalty in zip(self._classes.items(), penalties(self), strict=True):
-            then = "(learned)" if self._transitions == "learned" else ", ".join(self._followers()[name])
+            then = (
+                "(learned)"
+                if self._transitions == "learned"
+                else ", ".join(self._followers()[name])
+            )
             states = f"{shape.states}{' with skips' * shape.skips}"
             gaussians, minimum = f"{shape.mixtures} {shape.covariance}", f"{shape.min_seconds:g} s"
             rows.append((name, states, gaussians, minimum, f"{penalty:g}", then))

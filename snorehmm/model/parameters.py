@@ -8,6 +8,7 @@ from snorehmm.hmm.graph import Graph, Transitions, free_graph
 from snorehmm.hmm.mixtures import Mixtures, Scorer
 from snorehmm.model.context import ContextNet
 from snorehmm.model.network import Network, least_frames, penalties
+from snorehmm.model.verifier import Verifier
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Parameters:
     quiet: str | None = None
     context: ContextNet | None = None
     weights: Weights = Weights()
+    verifier: Verifier | None = None
 
     @cached_property
     def scorer(self) -> Scorer:

@@ -107,7 +107,9 @@ def _timed(spans: Array, network: Network, live: Array) -> tuple[Array, list[Run
 
 def _loosened(windows: list[Window]) -> list[Window]:
     start, stop = windows[0].start, windows[-1].stop
-    return [Window(w.unit, max(start, w.start - _SLACK), min(stop, w.stop + _SLACK)) for w in windows]
+    return [
+        Window(w.unit, max(start, w.start - _SLACK), min(stop, w.stop + _SLACK)) for w in windows
+    ]
 
 
 def _ordered(recording: Labelled, network: Network, count: int) -> tuple[Array, list[Run]]:

@@ -39,7 +39,9 @@ class Analysis:
     def _shifted(self, segments: list[Segment]) -> list[Segment]:
         if not self._origin:
             return segments
-        return [replace(s, start=s.start + self._origin, end=s.end + self._origin) for s in segments]
+        return [
+            replace(s, start=s.start + self._origin, end=s.end + self._origin) for s in segments
+        ]
 
 
 def analyse(
@@ -56,7 +58,9 @@ def analyse(
     segments: list[Segment] = []
     replay = partial(mono_blocks, reader, method._sample_rate)
     with thread_pool(threads) as pool, closing(reader.blocks()) as blocks:
-        analysis = Analysis(method, Job(leaning(sensitivity), pool, replay), reader.name, reader.start)
+        analysis = Analysis(
+            method, Job(leaning(sensitivity), pool, replay), reader.name, reader.start
+        )
         for block in blocks:
             segments += analysis.push(block)
             if on_block is not None:

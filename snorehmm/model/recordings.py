@@ -6,12 +6,15 @@ from dataclasses import KW_ONLY, dataclass, replace
 from itertools import pairwise
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from snorehmm.audio.reader import Audio, Reader
 from snorehmm.errors import InvalidTypeError, InvalidValueError, LabelError
 from snorehmm.labels import files
 from snorehmm.labels.names import LabelMap, spellings
-from snorehmm.segments import Segment
+from snorehmm.segments import Segment, with_gaps_filled
 from snorehmm.support import checks
+from snorehmm.support.arrays import Array
 from snorehmm.support.files import PathLike
 
 # Label tools round their times; disagreements this small are not faults.
@@ -79,14 +82,22 @@ class Labelled:
 
     def filled(self, end: float) -> list[Segment]:
         """The segments, with the gaps up to `end` given the `unlabelled` class."""
-        segments, reached = [], self.reader.start
-        for segment in [*self.segments, Segment(end, end, "")]:
-            if self.unlabelled is not None and segment.start > reached:
-                segments.append(Segment(reached, segment.start, self.unlabelled))
-            if segment.label:
-                segments.append(segment)
-            reached = max(reached, segment.end)
-        return segments
+        segments = with_gaps_filled(self.segments, self.reader.start, end, self.unlabelled)
+        return [segment for segment in segments if segment.label]
+
+
+def seconds_by_label(segments: Sequence[Segment], spans: Array, names: Sequence[str]) -> Array:
+    """(spans, names): the seconds of each (start, end) row that each class covers.
+
+    The segments must be in order, and must not overlap.
+    """
+    seconds = np.zeros((len(spans), len(names)))
+    for column, name in enumerate(names):
+        edges = np.array([(s.start, s.end) for s in segments if s.label == name])
+        if len(edges) and len(spans):
+            running = np.repeat(np.append(0, np.cumsum(np.diff(edges))), 2)[1:-1]
+            seconds[:, column] = np.diff(np.interp(spans, edges.ravel(), running))[:, 0]
+    return seconds
 
 
 def as_recordings(items: Recordings | Recording) -> list[Recording]:
@@ -123,7 +134,9 @@ def _as_given(recording: Recording, reader: Reader) -> Labelled:
             segment = item if isinstance(item, Segment) else Segment(*item)
             checks.instance("Its class", segment.label, str)
         except (TypeError, ValueError) as error:
-            raise LabelError(f"{place} must be (start, end, label), not {item!r}. {error}") from None
+            raise LabelError(
+                f"{place} must be (start, end, label), not {item!r}. {error}"
+            ) from None
         placed.append((segment, place))
     placed.sort()
     return Labelled(reader, tuple(s for s, _ in placed), tuple(place for _, place in placed))

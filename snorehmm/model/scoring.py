@@ -13,24 +13,29 @@ from snorehmm.model.parameters import Parameters
 from snorehmm.support.arrays import Array
 
 # Nats per frame that the target class gains at the highest sensitivity.
-_FULL_LEANING = 6.0
+_FULL_LEANING = 4.0
 # Finite, so that a minimum duration can still run on into digital silence.
 _NOT_SILENT = -100.0
 # How much the net's opinion of the place within a class counts, beside that of the class.
 _PLACE_WEIGHT = 0.5
+_LIKENESS_CEPSTRA = 6
 
 
 class Scored(NamedTuple):
-    """Scores (frames, states), and the frames' energy as in `Spectra`."""
+    """Scores (frames, states), and the values to sum over each segment.
+
+    Those are the energy of `Spectra`; then, for a verifier, the evidence and some MFCCs.
+    """
 
     scores: Array
-    energy: Array
+    summed: Array
 
 
 def score_chunk(
     parameters: Parameters,
     leaning: float,
     mean: Array | None,
+    for_verifier: bool,
     neighbourhood: tuple[Sequence[Spectra], int],
 ) -> Scored:
     chunks, index = neighbourhood
@@ -42,12 +47,24 @@ def score_chunk(
         opinion = weights.context * _state_scores(logits, parameters.transitions.units)
         scores *= weights.mixtures
         scores += np.repeat(opinion, STRIDE, axis=0)[: len(scores)]
+    target, summed = parameters.states_of(parameters.target), chunk.energy
+    if for_verifier:
+        cepstra = features[1 : 1 + min(_LIKENESS_CEPSTRA, parameters.features.cepstra)]
+        summed = np.column_stack([summed, _evidence(scores, target), *cepstra])
     if bias := weights.target_bias + _FULL_LEANING * leaning:
-        scores[:, parameters.states_of(parameters.target)] += bias
+        scores[:, target] += bias
     if parameters.quiet is not None and not chunk.live.all():
         scores[~chunk.live] = _NOT_SILENT
         scores[~chunk.live, parameters.states_of(parameters.quiet)] = 0
-    return Scored(scores, chunk.energy)
+    return Scored(scores, summed)
+
+
+def _evidence(scores: Array, target: slice) -> Array:
+    """The target class's lead over its best rival, limited so that no frame decides alone."""
+    by_state = scores.T.copy()
+    own = by_state[target].max(axis=0)
+    by_state[target] = -np.inf
+    return np.asarray(np.clip((own - by_state.max(axis=0)) / 2, -3, 6))
 
 
 def _state_scores(logits: Array, units: Array) -> Array:

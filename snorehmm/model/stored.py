@@ -12,6 +12,7 @@ from snorehmm.model import context, network
 from snorehmm.model.container import Arrays
 from snorehmm.model.context import ContextNet, Layer
 from snorehmm.model.parameters import Parameters, Weights
+from snorehmm.model.verifier import CUES, Verifier
 from snorehmm.support import checks
 from snorehmm.support.arrays import Array
 
@@ -26,6 +27,7 @@ def stored(parameters: Parameters) -> tuple[dict[str, Any], dict[str, Array]]:
         "quiet": parameters.quiet,
         "weights": asdict(parameters.weights),
         "context": None if net is None else {"dilations": net.dilations},
+        "verifier": None if parameters.verifier is None else asdict(parameters.verifier),
     }
     arrays = {
         "gaussians": np.diff(mixtures.bounds),
@@ -37,7 +39,12 @@ def stored(parameters: Parameters) -> tuple[dict[str, Any], dict[str, Array]]:
         "entering": transitions.entering,
     }
     if net is not None:
-        layers = {"first": net.first, "second": net.second, "merge": net.merge, "output": net.output}
+        layers = {
+            "first": net.first,
+            "second": net.second,
+            "merge": net.merge,
+            "output": net.output,
+        }
         layers |= {f"temporal{i}": layer for i, layer in enumerate(net.temporal)}
         arrays["context.floor"] = net.floor
         for name, layer in layers.items():
@@ -63,7 +70,15 @@ def restored(header: dict[str, Any], arrays: Arrays) -> Parameters:
         header["quiet"],
         None if header["context"] is None else _context(header["context"], arrays, len(units)),
         Weights(**weights),
+        None if header["verifier"] is None else _verifier(**header["verifier"]),
     )
+
+
+def _verifier(weights: list[float], bias: float, threshold: float) -> Verifier:
+    if len(weights) != len(CUES):
+        raise ValueError(f"the verifier needs {len(CUES)} weights")
+    values = [checks.number("A verifier weight", value) for value in (*weights, bias, threshold)]
+    return Verifier(tuple(values[:-2]), *values[-2:])
 
 
 def _mixtures(arrays: Arrays, states: int, size: int) -> Mixtures:
@@ -103,7 +118,9 @@ def _transitions(arrays: Arrays, units: Array) -> Transitions:
 
 def check_transitions(found: Transitions) -> None:
     sums = [found.initial.sum(), *(found.within + found.entering).sum(axis=1)]
-    if min(found.initial.min(), found.within.min(), found.entering.min()) < 0 or not np.allclose(sums, 1):
+    if min(found.initial.min(), found.within.min(), found.entering.min()) < 0 or not np.allclose(
+        sums, 1
+    ):
         raise ValueError("the transitions are not probabilities")
     if found.within[found.units[:, None] != found.units].any():
         raise ValueError("a move within a class leaves it")
@@ -112,7 +129,9 @@ def check_transitions(found: Transitions) -> None:
 def _context(header: dict[str, Any], arrays: Arrays, states: int) -> ContextNet:
     def layer(name: str, inputs: int, outputs: int | None = None) -> Layer:
         weights = arrays.floats(f"context.{name}.weights", inputs, outputs, dtype=np.float32)
-        return Layer(weights, arrays.floats(f"context.{name}.bias", len(weights.T), dtype=np.float32))
+        return Layer(
+            weights, arrays.floats(f"context.{name}.bias", len(weights.T), dtype=np.float32)
+        )
 
     dilations = tuple(checks.whole_number("A dilation", gap, 1) for gap in header["dilations"])
     checks.number("The sum of the dilations", sum(dilations), 0, 180)

@@ -76,7 +76,9 @@ def time_axis(axes: Sequence[Axes], start: float, end: float, began: datetime | 
     def label(seconds: float, _: object) -> str:
         if in_seconds:
             return f"{round(seconds, 2):g}"
-        whole, hundredths = divmod(round(100 * (seconds + (began.microsecond / 1e6 if began else 0))), 100)
+        whole, hundredths = divmod(
+            round(100 * (seconds + (began.microsecond / 1e6 if began else 0))), 100
+        )
         text = f"{clock_at(began, whole):%H:%M:%S}" if began else elapsed_text(whole)
         if locator.step < 1:
             return f"{text}.{hundredths:02}"

@@ -55,7 +55,13 @@ def plot_detail(
     first = start + max(0, _WINDOW / RATE - step) / 2
     extent = first, first + step * len(extremes), 0, RATE / 2000
     spectrogram.imshow(
-        spectra, "magma", aspect="auto", origin="lower", extent=extent, vmin=top - _RANGE_DB, vmax=top
+        spectra,
+        "magma",
+        aspect="auto",
+        origin="lower",
+        extent=extent,
+        vmin=top - _RANGE_DB,
+        vmax=top,
     )
     heard = np.flatnonzero(np.percentile(spectra, 99, axis=1) > top - _RANGE_DB)
     highest = max(2.0, RATE / 1000 / _WINDOW * heard.max(initial=0))

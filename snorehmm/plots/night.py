@@ -60,7 +60,9 @@ def plot_night(
     top = max(1.0, values.max())
     if pauses:
         times = [(pause.start + pause.end) / 2 for pause in pauses]
-        rate.plot(times, [1.1 * top] * len(times), "v", color=colours.INK, ms=4, label="quiet pause")
+        rate.plot(
+            times, [1.1 * top] * len(times), "v", color=colours.INK, ms=4, label="quiet pause"
+        )
         rate.legend(loc="lower right", bbox_to_anchor=(1, 0.93), frameon=False, borderaxespad=0)
     rate.set(ylabel="Snores\nper minute", ylim=(0, 1.2 * top))
 
@@ -75,7 +77,9 @@ def plot_night(
     return axes
 
 
-def plot_intensity(snores: Sequence[Segment], calibration: Calibration | None, where: Where) -> Axes:
+def plot_intensity(
+    snores: Sequence[Segment], calibration: Calibration | None, where: Where
+) -> Axes:
     (ax,) = panels(where, (2.6,), 6)
     levels = intensity.levels(snores, calibration)
     levels = levels[~np.isnan(levels)]
@@ -117,7 +121,9 @@ def plot_trend(
     for ax, title in zip(axes, titles, strict=True):
         ax.set(xlabel=title, ylim=(len(names) - 0.4, -0.6))
         every = -(-len(names) // 40)
-        ax.set_yticks(rows[::every], [literal(n, 24) if ax is index else "" for n in names[::every]])
+        ax.set_yticks(
+            rows[::every], [literal(n, 24) if ax is index else "" for n in names[::every]]
+        )
     index.set_xlim(left=0)
     share.set_xlim(left=0)
     if any(tags):

@@ -10,7 +10,9 @@ from snorehmm.plots.axes import Where, literal, panels
 from snorehmm.support.arrays import Array
 
 
-def plot_confusion(percent: Array, rows: Sequence[str], columns: Sequence[str], where: Where) -> Axes:
+def plot_confusion(
+    percent: Array, rows: Sequence[str], columns: Sequence[str], where: Where
+) -> Axes:
     (ax,) = panels(where, (1 + 0.5 * len(rows),), 2.2 + 0.75 * len(columns))
     ax.imshow(percent, "Blues", vmin=0, vmax=100, aspect="auto")
     for (row, column), value in np.ndenumerate(percent):

@@ -158,7 +158,9 @@ class Measured:
         if start is None and end is None:
             return whole.start, whole.end
         middle = (whole.start + whole.end) / 2
-        first = whole.start if start is None else seconds_at(names[0], start, whole.start_time, middle)
+        first = (
+            whole.start if start is None else seconds_at(names[0], start, whole.start_time, middle)
+        )
         last = whole.end if end is None else seconds_at(names[1], end, whole.start_time, middle)
         if max(first, whole.start) >= min(last, whole.end):
             raise InvalidValueError(
@@ -179,4 +181,6 @@ class Measured:
         return Windows.over(self._timeline.start, self._timeline.end, window, step)
 
     def _series(self, spans: Windows, values: Array, name: str, unit: str) -> Series:
-        return Series(spans.centres, values, name, unit, np.zeros(len(values), bool), self._timeline)
+        return Series(
+            spans.centres, values, name, unit, np.zeros(len(values), bool), self._timeline
+        )

@@ -55,7 +55,9 @@ class Series:
     def to_dataframe(self) -> Any:
         """A pandas table with the columns ``time``, ``value`` and ``estimated``."""
         pandas = checks.optional_module("pandas", "to_dataframe()")
-        return pandas.DataFrame({"time": self.times, "value": self.values, "estimated": self.estimated})
+        return pandas.DataFrame(
+            {"time": self.times, "value": self.values, "estimated": self.estimated}
+        )
 
     def _repr_html_(self) -> str:
         from snorehmm.plots.inline import drawn, image_tag

@@ -24,7 +24,10 @@ def traces(signals: Signals, timeline: Timeline) -> dict[str, Trace]:
     found = {}
     for name, signal in signals.items():
         if isinstance(signal, tuple) and len(signal) == 2:
-            values, rate = np.asarray(signal[0]), checks.number(f"The rate of {name}", signal[1], 1e-6)
+            values, rate = (
+                np.asarray(signal[0]),
+                checks.number(f"The rate of {name}", signal[1], 1e-6),
+            )
             if values.ndim != 1 or values.dtype.kind not in "fiub":
                 raise InvalidValueError(f"The signal {name!r} must be one row of numbers.")
             first = int(timeline.start * rate)
@@ -48,7 +51,9 @@ def _from_edf(path: PathLike, label: str, timeline: Timeline) -> Trace:
     edf, _ = load_edf(as_path(path), name, AudioError)
     with edf_errors(name, AudioError):
         signal, began = named_signal(edf, label, name), edf_start(edf)
-        delay = seconds_at(name, began, timeline.start_time, 0) if began and timeline.start_time else 0
+        delay = (
+            seconds_at(name, began, timeline.start_time, 0) if began and timeline.start_time else 0
+        )
         rate = signal.sampling_frequency
         first = min(max(0, int((timeline.start - delay) * rate)) / rate, edf.duration)
         last = min(max(first, timeline.end - delay + 1 / rate), edf.duration)

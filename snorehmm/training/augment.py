@@ -29,7 +29,9 @@ def equalised(samples: Array, rng: np.random.Generator, spread_db: float, tilt_d
     bins = size // 2 + 1
     curve = np.interp(np.log2(np.linspace(1, RATE / 2, 1024)), knots, gains)
     response = np.repeat((10 ** (curve / 20)).astype(np.float32), -(-bins // 1024))[:bins]
-    return np.asarray(scipy.fft.irfft(scipy.fft.rfft(samples, size) * response, size))[: len(samples)]
+    return np.asarray(scipy.fft.irfft(scipy.fft.rfft(samples, size) * response, size))[
+        : len(samples)
+    ]
 
 
 def reverberant(samples: Array, rng: np.random.Generator, impulses: list[Array]) -> Array:

@@ -55,7 +55,9 @@ def _array(tensor: Tensor) -> Array:
 class _Net(nn.Module):  # type: ignore[misc, unused-ignore]
     def __init__(self, states: int) -> None:
         super().__init__()
-        self.first = _Convolution(2, FIRST_CHANNELS, context.FIRST_KERNEL, stride=context.FIRST_STEP)
+        self.first = _Convolution(
+            2, FIRST_CHANNELS, context.FIRST_KERNEL, stride=context.FIRST_STEP
+        )
         self.second = _Convolution(
             FIRST_CHANNELS, SECOND_CHANNELS, context.SECOND_KERNEL, stride=context.SECOND_STEP
         )

@@ -56,7 +56,9 @@ def mix_scene(
         gain = 10 ** (rng.uniform(lowest_db, highest_db) / 20) / augment.peak_level(take.samples)
         if palette.interference and rng.random() < 0.2:
             level = gain * augment.peak_level(take.samples) * 10 ** (rng.uniform(-18, 0) / 20)
-            _interfere(palette, palette.interference, level, at, len(take.samples), scene, labels, rng)
+            _interfere(
+                palette, palette.interference, level, at, len(take.samples), scene, labels, rng
+            )
         _place(take, np.float32(gain), at, scene, labels)
         gap = rng.uniform(0, 4) if rng.random() < 0.8 else 0
         at += (len(take.samples) + int(gap * RATE)) // _TICK * _TICK + _TICK
@@ -101,7 +103,9 @@ def _room(palette: Palette, count: int, rng: np.random.Generator) -> Array:
 def _steady_noise(palette: Palette, count: int, rng: np.random.Generator) -> Array:
     if not palette.noises or rng.random() < 0.55:
         return augment.coloured_noise(count, rng)
-    source = augment.at_speed(palette.noises[rng.integers(len(palette.noises))], rng.uniform(0.7, 1.4))
+    source = augment.at_speed(
+        palette.noises[rng.integers(len(palette.noises))], rng.uniform(0.7, 1.4)
+    )
     there_and_back = np.concatenate([source, source[::-1]])  # No seam where it repeats.
     noise = np.resize(np.roll(there_and_back, rng.integers(len(source))), count)
     noise = augment.equalised(noise - noise.mean(), rng, 3, 0)

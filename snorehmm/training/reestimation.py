@@ -34,7 +34,9 @@ class Workshop:
     pool: Executor
     progress: bool | None
 
-    def each(self, title: str, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+    def each(
+        self, title: str, function: Callable[[Any], Any], items: Sequence[Any]
+    ) -> Iterator[Any]:
         with progress_bar(self.progress, title, len(items), "file") as bar:
             for result in in_order(function, items, self.pool):
                 bar.update()
@@ -78,7 +80,9 @@ def updated(parameters: Parameters, totals: Statistics, floor: Array, follows: A
     network = parameters.network
     is_diagonal = np.array([shape.covariance == "diagonal" for shape in network.classes.values()])
     with serial_blas:
-        mixtures = reestimated(parameters.scorer, totals.moments, floor, is_diagonal[units(network)])
+        mixtures = reestimated(
+            parameters.scorer, totals.moments, floor, is_diagonal[units(network)]
+        )
     moves = (totals.moves + _MOVE_PRIOR) * allowed_moves(network)
     return replace(parameters, mixtures=mixtures, transitions=connected(network, moves, follows))
 

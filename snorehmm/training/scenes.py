@@ -22,6 +22,7 @@ from snorehmm.training.reestimation import Workshop
 from snorehmm.training.timing import RATE, TimedClip, time_bursts, time_sound
 
 SCENE_SECONDS = 32
+_GROUPS = 3
 _SHORTEST_CLIP = 0.05
 _SCENES_PER_CLIP, _FEWEST_SCENES, _MOST_SCENES = 1.5, 30, 1000
 
@@ -125,23 +126,46 @@ def mix_scenes(
     with workers(None) as pool:
         workshop = Workshop(pool, progress)
         ready = list(workshop.each("Timing", partial(timed, bursts or {}), sounds))
-        palette = Palette(
-            {name: [clip for clip in ready if clip.label == name] for name in names},
-            odds,
-            background,
-            interference,
-            [sound_of(clip) for clip in given if clip.label == background],
-            [sound_of(Clip(impulse, "impulse")) for impulse in impulses],
+        noises = [sound_of(clip) for clip in given if clip.label == background]
+        echoes = [sound_of(Clip(impulse, "impulse")) for impulse in impulses]
+        palettes = [
+            Palette(group, odds, background, interference, noises, echoes)
+            for group in _groups(sounds, ready)
+        ]
+        return list(
+            workshop.each("Mixing", partial(_scene, palettes, seed), list(enumerate(paths)))
         )
-        return list(workshop.each("Mixing", partial(_scene, palette, seed), list(enumerate(paths))))
 
 
-def _scene(palette: Palette, seed: int, numbered: tuple[int, Path]) -> Recording:
+def _groups(clips: Sequence[Clip], ready: Sequence[TimedClip]) -> list[dict[str, list[TimedClip]]]:
+    """Groups that share no subject, so that a verifier can be fitted on unheard ones.
+
+    A class with few subjects is whole in every group.
+    """
+    places: dict[object, int] = {}
+    groups: list[dict[str, list[TimedClip]]] = [{} for _ in range(_GROUPS)]
+    for name in dict.fromkeys(clip.label for clip in clips):
+        members = [(c.subject or i, ready[i]) for i, c in enumerate(clips) if c.label == name]
+        for subject, _ in members:
+            places.setdefault(subject, len(places) % _GROUPS)
+        parts = [
+            [clip for subject, clip in members if places[subject] == g] for g in range(_GROUPS)
+        ]
+        is_varied = all(parts) and len({subject for subject, _ in members}) >= 3 * _GROUPS
+        for group, part in zip(groups, parts, strict=True):
+            group[name] = part if is_varied else [clip for _, clip in members]
+    return groups
+
+
+def _scene(palettes: Sequence[Palette], seed: int, numbered: tuple[int, Path]) -> Recording:
     import soundfile
 
     number, path = numbered
-    samples, segments = mix_scene(palette, SCENE_SECONDS, np.random.default_rng([seed, number]))
+    group = number % len(palettes)
+    samples, segments = mix_scene(
+        palettes[group], SCENE_SECONDS, np.random.default_rng([seed, number])
+    )
     with replacing(path, False) as scratch, scratch.open("wb") as file:
         scaled = samples * (0.9 / np.abs(samples).max())
         soundfile.write(file, scaled, RATE, "PCM_16", format="FLAC", compression_level=0)
-    return Recording(path, segments)
+    return Recording(path, segments, subject=f"scene group {group + 1}")

@@ -98,7 +98,9 @@ def check_enough(found: Survey, network: Network, recordings: Sequence[Labelled]
         places = [
             place
             for r in recordings
-            for label, place in zip(r.order or [s.label for s in r.segments], r.places, strict=False)
+            for label, place in zip(
+                r.order or [s.label for s in r.segments], r.places, strict=False
+            )
             if label == name
         ]
         if places:
@@ -107,7 +109,9 @@ def check_enough(found: Survey, network: Network, recordings: Sequence[Labelled]
                 f"each of its {len(frames)} state(s) needs {_FEWEST_FRAMES}. Label more of it, "
                 f"or leave it out of the network."
             )
-        searched = recordings[0].places[0].split(", line")[0] if recordings[0].places else "the labels"
+        searched = (
+            recordings[0].places[0].split(", line")[0] if recordings[0].places else "the labels"
+        )
         more = f" or the {len(recordings) - 1} other(s)" if len(recordings) > 1 else ""
         raise LabelError(
             f"The class {name!r} has no labelled sound in {searched}{more}. Label some, leave it "

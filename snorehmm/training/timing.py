@@ -17,8 +17,9 @@ _SETTINGS = FeatureSettings(sample_rate=RATE, step_seconds=_STEP)
 _DB_PER_NAT = 10 / np.log(10)
 
 # A burst this close to the clip's loudest is the named sound; this far below, the quiet class.
-_SURE_DB, _QUIET_DB = 8.0, 14.0
+_SURE_DB, _QUIET_DB = 8.0, 12.0
 _VALLEY_DB = 9.0
+_FAINT_RISE_DB, _SHORTEST_FAINT = 2.5, 0.4
 _SHORTEST_BURST, _LONGEST_BURST = 0.25, 4.0
 _AUDIBLE_RANGE_DB = 25.0
 
@@ -68,10 +69,24 @@ def time_bursts(samples: Array, label: str, quiet_label: str | None) -> tuple[Sp
             return label
         return quiet_label if fits and peak < loudest - _QUIET_DB else None
 
-    return tuple(
+    spans = [
         _span(start, stop, name(peak, fits))
         for (start, stop), peak, fits in zip(bursts, peaks, plausible, strict=True)
-    )
+    ]
+    # Later spans win, so these fill only what the bursts above leave.
+    return (*(_span(*run, quiet_label) for run in _faint_runs(rise, bursts)), *spans)
+
+
+def _faint_runs(rise: Array, bursts: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """Sound that is just audible and lasts like a breath, outside the loud bursts."""
+    faint = rise > np.percentile(rise, 10) + _FAINT_RISE_DB
+    for start, stop in bursts:
+        faint[start:stop] = False
+    return [
+        (a, b)
+        for a, b in _bridged(faint, 8)
+        if _SHORTEST_FAINT <= (b - a) * _STEP <= _LONGEST_BURST
+    ]
 
 
 def _profile(samples: Array) -> tuple[Array, Array]:

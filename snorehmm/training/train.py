@@ -1,7 +1,7 @@
 """The one function that trains a network."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Literal
@@ -9,10 +9,11 @@ from typing import Any, Literal
 from snorehmm.errors import LabelError
 from snorehmm.features.settings import FeatureSettings
 from snorehmm.labels.names import LabelMap, spellings
-from snorehmm.model.model import Model
+from snorehmm.model.model import History, Model
 from snorehmm.model.network import Network
+from snorehmm.model.parameters import Parameters
 from snorehmm.model.pieces import warn_of_short_labels
-from snorehmm.model.recordings import Recording, class_names, labelled
+from snorehmm.model.recordings import Labelled, Recording, class_names, labelled
 from snorehmm.segments import SILENCE, SNORE
 from snorehmm.support import checks
 from snorehmm.support.executors import workers
@@ -20,7 +21,11 @@ from snorehmm.training.context_stream import with_context
 from snorehmm.training.folders import Data, gathered
 from snorehmm.training.reestimation import Workshop, fit_hmm, with_times
 from snorehmm.training.scenes import mix_scenes
+from snorehmm.training.verifier_fit import fit_verifier, split
 from snorehmm.version import __version__
+
+# The model whose errors teach the verifier gets this many times fewer context steps.
+_STAND_IN_ECONOMY = 4
 
 
 def train(
@@ -33,6 +38,7 @@ def train(
     unlabelled: str | None = None,
     label_map: LabelMap | None = None,
     context_steps: int = 0,
+    verify: bool = False,
     target: str | None = None,
     name: str = "custom",
     seed: int = 0,
@@ -62,9 +68,12 @@ def train(
     context_steps : int
         If not 0, also fit a context net for this many steps; a few thousand is usual. Fitting
         it needs torch; using it does not.
+    verify : bool
+        Also fit a verifier, which checks each segment of the target class against its
+        neighbours. It learns from a second model's errors on a third of the subjects.
     target : str, optional
-        The class that ``sensitivity`` acts on and that the context net attends to most. By
-        default "snore", or else the first class.
+        The class that ``sensitivity``, the verifier and the context net attend to. By default
+        "snore", or else the first class.
     name : str
     seed : int
         The same data and seed give the same model, on any executor.
@@ -102,11 +111,18 @@ def train(
 
         workshop = Workshop(pool, progress)
         recordings = with_times(given, network, features, seed, workshop)
-        all_paths = method == "baum-welch"
-        parameters, history = fit_hmm(recordings, network, features, passes, all_paths, seed, workshop)
-        parameters = replace(parameters, target=target)
-        if context_steps:
-            parameters = with_context(parameters, recordings, context_steps, seed, workshop)
+        all_paths, verifier = method == "baum-welch", None
+
+        def fit(part: Sequence[Labelled], steps: int) -> tuple[Parameters, History]:
+            plain, history = fit_hmm(part, network, features, passes, all_paths, seed, workshop)
+            plain = replace(plain, target=target)
+            return with_context(plain, part, steps, seed, workshop) if steps else plain, history
+
+        if verify:
+            heard, held_out = split(recordings)
+            stand_in, _ = fit(heard, -(-context_steps // _STAND_IN_ECONOMY))
+            verifier = fit_verifier(stand_in, held_out, workshop)
+        parameters, history = fit(recordings, context_steps)
 
     provenance = {
         "snorehmm": __version__,
@@ -116,7 +132,7 @@ def train(
         "context_steps": int(context_steps),
         "seed": seed,
     }
-    return Model(parameters, name, history, provenance)
+    return Model(replace(parameters, verifier=verifier), name, history, provenance)
 
 
 @contextmanager

@@ -1,0 +1,251 @@
+"""Comparing results with labels."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from html import escape
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from snorehmm.errors import InvalidValueError, LabelError, SnoreHMMWarning
+from snorehmm.evaluation.matching import Tolerance, matches
+from snorehmm.evaluation.scores import Confusion, EventScore, Roc, TimeScore
+from snorehmm.evaluation.tally import tally
+from snorehmm.labels.files import relabelled
+from snorehmm.labels.names import LabelMap, spellings
+from snorehmm.segmentation.result import Segmentation, read_labels, timeline_of
+from snorehmm.segments import SILENCE, SNORE, Segment, Timeline, cropped, with_gaps_filled
+from snorehmm.support import checks
+from snorehmm.support.arrays import Array
+from snorehmm.support.display import figure, html_table, text_table
+from snorehmm.support.files import PathLike
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from snorehmm.plots.axes import Where
+
+Results: TypeAlias = Segmentation | PathLike | Sequence[Segmentation | PathLike]
+GAP = "(unlabelled)"
+_EVENT_FIGURES = ("precision", "recall", "f1", "count_error")
+_TIME_FIGURES = ("sensitivity", "specificity", "ppv", "accuracy", "f1")
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """How well results agree with labels.
+
+    Attributes
+    ----------
+    events : dict of EventScore
+        For each labelled class: precision, recall, F1 and count error.
+    time : dict of TimeScore
+        For each labelled class: sensitivity, specificity and PPV, by time.
+    confusion_by_time : Confusion
+        In seconds.
+    confusion_by_segment : Confusion
+        Each labelled segment counts once, as the class that covers most of it.
+    matching : str
+        When two events were taken to match.
+    """
+
+    events: dict[str, EventScore]
+    time: dict[str, TimeScore]
+    confusion_by_time: Confusion
+    confusion_by_segment: Confusion
+    matching: str
+
+    def to_dict(self) -> dict[str, Any]:
+        """All counts and figures, as plain values."""
+
+        def figures(scores: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:
+            return {k: asdict(s) | {n: getattr(s, n) for n in names} for k, s in scores.items()}
+
+        def table(confusion: Confusion) -> dict[str, Any]:
+            return asdict(confusion) | {"values": confusion.values.tolist()}
+
+        return {
+            "matching": self.matching,
+            "events": figures(self.events, _EVENT_FIGURES),
+            "time": figures(self.time, _TIME_FIGURES),
+            "confusion_by_time": table(self.confusion_by_time),
+            "confusion_by_segment": table(self.confusion_by_segment),
+        }
+
+    def plot(self, *, ax: Where = None) -> Axes:
+        """Draw the confusion by time."""
+        return self.confusion_by_time.plot(ax=ax)
+
+    def __repr__(self) -> str:
+        return "\n\n".join(f"{title}\n{text_table(rows)}" for title, rows in self._tables())
+
+    def _repr_html_(self) -> str:
+        return "".join(f"<p><b>{escape(t)}</b></p>{html_table(rows)}" for t, rows in self._tables())
+
+    def _tables(self) -> list[tuple[str, list[tuple[str, ...]]]]:
+        events = [
+            (
+                name,
+                str(s.labelled),
+                str(s.found),
+                *(figure(getattr(s, f), 3) for f in _EVENT_FIGURES),
+            )
+            for name, s in self.events.items()
+        ]
+        times = [
+            (k, *(figure(getattr(s, f), 3) for f in _TIME_FIGURES)) for k, s in self.time.items()
+        ]
+        return [
+            (
+                f"Events (they match if {self.matching})",
+                [("class", "labelled", "found", *_EVENT_FIGURES), *events],
+            ),
+            ("Time", [("class", *_TIME_FIGURES), *times]),
+            ("Confusion by time", self.confusion_by_time._table()),
+            ("Confusion by segment", self.confusion_by_segment._table()),
+        ]
+
+
+def _timelines(results: Results) -> list[Timeline]:
+    listed = [results] if isinstance(results, Segmentation | str | os.PathLike) else list(results)
+    return [timeline_of(read_labels(r) if isinstance(r, str | os.PathLike) else r) for r in listed]
+
+
+def _paired(
+    labels: Results, results: Results, label_map: LabelMap | None
+) -> list[tuple[Timeline, Timeline]]:
+    """Both over the same stretch of time, with the labels spelled as the results spell them."""
+    truths, guesses = _timelines(labels), _timelines(results)
+    if len(truths) != len(guesses) or not truths:
+        raise InvalidValueError(f"Got {len(truths)} sets of labels for {len(guesses)} results.")
+    pairs = []
+    for truth, guess in zip(truths, guesses, strict=True):
+        guess = relabelled(guess, label_map)
+        truth = relabelled(truth, spellings(truth.classes, label_map, guess.classes))
+        if guess.model is None:  # A label file does not know how long its recording is.
+            guess = replace(
+                guess, start=min(truth.start, guess.start), end=max(truth.end, guess.end)
+            )
+        elif not guess.start and any(s.start > guess.end for s in truth.segments):
+            warnings.warn(
+                f"The labels run on past the result's end ({guess.end:g} s); those are left out.",
+                SnoreHMMWarning,
+                stacklevel=3,
+            )
+        pairs.append(
+            (replace(truth, segments=tuple(cropped(truth.segments, guess.start, guess.end))), guess)
+        )
+    return pairs
+
+
+def evaluate(
+    labels: Results,
+    results: Results,
+    *,
+    min_overlap: float = 0.5,
+    onset_seconds: float | None = None,
+    offset_seconds: float | None = None,
+    unlabelled: str | None = None,
+    labelled_only: bool = False,
+    label_map: LabelMap | None = None,
+) -> Evaluation:
+    """Score results against labels, by event and by time.
+
+    Events are paired one to one, so that as many as possible match.
+
+    Parameters
+    ----------
+    labels, results : Segmentation or path, or lists of those
+        Lists are paired in order, and their counts are pooled.
+    min_overlap : float
+        Two events match if they share this much of the shorter.
+    onset_seconds : float, optional
+        Match instead if their starts differ by no more than this.
+    offset_seconds : float, optional
+        Also require their ends to differ by no more than this.
+    unlabelled : str, optional
+        The class of the gaps in `labels`. By default a gap counts as none of the classes, so a
+        snore found there is false.
+    labelled_only : bool
+        Leave the gaps out instead, for recordings that are only partly labelled.
+    label_map : dict, optional
+        Renames classes on both sides.
+
+    Examples
+    --------
+    >>> marked = Segmentation([Segment(1, 2, "snore"), Segment(5, 6, "snore")])
+    >>> evaluate(marked, Segmentation([Segment(1.2, 2.1, "snore")])).events["snore"].recall
+    0.5
+    """
+    tolerance = Tolerance(
+        checks.number("min_overlap", min_overlap, 0, 1),
+        None if onset_seconds is None else checks.number("onset_seconds", onset_seconds, 0),
+        None if offset_seconds is None else checks.number("offset_seconds", offset_seconds, 0),
+    )
+    pairs = _paired(labels, results, label_map)
+    marked = [name for truth, _ in pairs for name in truth.classes]
+    offered = [name for _, guess in pairs for name in guess.classes]
+    if marked and offered and not set(marked) & set(offered):
+        raise LabelError(
+            f"The labels ({checks.quoted(dict.fromkeys(marked))}) and the results "
+            f"({checks.quoted(dict.fromkeys(offered))}) share no class. Pair them with label_map=."
+        )
+    scored = [*(marked or offered), *filter(None, [unlabelled])]
+    names = list(dict.fromkeys([*offered, *scored]))
+    tallies = [
+        tally(
+            with_gaps_filled(truth.segments, guess.start, guess.end, unlabelled),
+            guess.segments,
+            (guess.start, guess.end),
+            names,
+            tolerance,
+            labelled_only,
+        )
+        for truth, guess in pairs
+    ]
+    by_time, by_segment, events, times = (
+        np.sum(part, axis=0) for part in zip(*tallies, strict=True)
+    )
+    return Evaluation(
+        {name: EventScore(*events[i].tolist()) for i, name in enumerate(names) if name in scored},
+        {name: TimeScore(*times[i].tolist()) for i, name in enumerate(names) if name in scored},
+        _confusion(by_time, names),
+        _confusion(by_segment, names),
+        str(tolerance),
+    )
+
+
+def _confusion(values: Array, classes: Sequence[str]) -> Confusion:
+    names = [*classes, GAP]
+    rows = np.flatnonzero(values.sum(axis=1) > 1e-6)
+    columns = range(len(classes) + bool(values[:, -1].sum() > 1e-6))
+    kept = values[rows][:, columns]
+    return Confusion(tuple(names[i] for i in rows), tuple(names[i] for i in columns), kept)
+
+
+def roc(labels: Results, results: Results, *, label: str = SNORE, silence: str = SILENCE) -> Roc:
+    """How well confidence ranks the sounds that a model picked out.
+
+    Every segment but `silence` is one case, positive if it matches an event of `label`. Its
+    score is its confidence if it was called `label`, and one minus that if not. That is exact
+    for the two-class detectors "dafna" and "formant".
+    """
+    from sklearn.metrics import auc, roc_curve
+
+    truths, scores = [], []
+    for truth, guess in _paired(labels, results, None):
+        cases = [segment for segment in guess.segments if segment.label != silence]
+        wanted: list[Segment] = [segment for segment in truth.segments if segment.label == label]
+        truths += [partner >= 0 for partner in matches(wanted, cases, Tolerance())]
+        scores += [s.confidence if s.label == label else 1 - s.confidence for s in cases]
+    if len(set(truths)) < 2 or np.isnan(scores).any():
+        raise InvalidValueError(
+            f"A ROC curve needs results with confidences, and sounds that are {label!r} as well "
+            f"as sounds that are not."
+        )
+    false_rates, true_rates, _ = roc_curve(truths, scores)
+    return Roc(false_rates, true_rates, float(auc(false_rates, true_rates)))

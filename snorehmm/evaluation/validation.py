@@ -1,0 +1,162 @@
+"""Cross-validation, under the two protocols of Duckitt et al. (2006)."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal, TypeVar
+
+from snorehmm.audio.reader import Reader
+from snorehmm.errors import InvalidValueError, LabelError
+from snorehmm.evaluation.evaluate import Evaluation, evaluate
+from snorehmm.labels.names import LabelMap, spellings
+from snorehmm.model.network import Network
+from snorehmm.model.pipeline import analyse
+from snorehmm.model.recordings import Recording, labelled
+from snorehmm.segmentation.result import Segmentation, wrapped
+from snorehmm.segments import SILENCE, Segment, cropped
+from snorehmm.support import checks
+from snorehmm.training.folders import Data, gathered
+from snorehmm.training.scenes import Clip, mix_scenes
+from snorehmm.training.train import train
+
+Item = TypeVar("Item", Recording, Clip)
+# A recording whose labels are a list of segments, and the seconds of it to test on.
+Trial = tuple[Recording, float, float | None]
+
+
+@dataclass(frozen=True)
+class CrossValidation:
+    """The `Evaluation` of all folds together, and of each.
+
+    Attributes
+    ----------
+    pooled : Evaluation
+    folds : tuple of Evaluation
+    protocol : {"unseen", "same"}
+    """
+
+    pooled: Evaluation
+    folds: tuple[Evaluation, ...]
+    protocol: str
+
+    def __repr__(self) -> str:
+        return f"{len(self.folds)} folds, {self.protocol} subjects\n\n{self.pooled!r}"
+
+    def _repr_html_(self) -> str:
+        return (
+            f"<p>{len(self.folds)} folds, {self.protocol} subjects</p>{self.pooled._repr_html_()}"
+        )
+
+
+def cross_validate(
+    data: Data,
+    network: Network,
+    *,
+    protocol: Literal["unseen", "same"] = "unseen",
+    folds: int = 5,
+    unlabelled: str | None = None,
+    label_map: LabelMap | None = None,
+    **options: Any,
+) -> CrossValidation:
+    """Train on part of the data and score on the rest, in turn.
+
+    Parameters
+    ----------
+    data, network, unlabelled, label_map
+        As for `train`; either timed recordings or clips. Time that stays unlabelled is not
+        scored. Held-out clips are scored in scenes mixed from them, with model-labelled times.
+    protocol : {"unseen", "same"}
+        "unseen" tests on subjects that training never heard; one without a ``subject`` is its
+        own. "same" tests on other parts of the same recordings, or on other clips.
+    folds : int
+        With "unseen", at most one per subject.
+    **options
+        Passed on to `train`.
+    """
+    checks.one_of("protocol", protocol, ("unseen", "same"))
+    checks.instance("network", network, Network)
+    folds = checks.whole_number("folds", folds, 2, 1000)
+    recordings, clips = gathered(data)
+    if recordings and clips:
+        raise InvalidValueError("Cross-validate on timed recordings or on clips, not on both.")
+    if clips:
+        names = spellings((clip.label for clip in clips), label_map, network.names)
+        kept = [replace(clip, label=name) for clip in clips if (name := names[clip.label])]
+        splits = _clip_folds(kept, protocol, folds, unlabelled or SILENCE, options.get("seed", 0))
+    else:
+        timed = [_with_plain_labels(r, network, unlabelled, label_map) for r in recordings]
+        splits = _time_folds(timed, folds) if protocol == "same" else _subject_folds(timed, folds)
+
+    truths, results = [], []
+    for training, trials in splits:
+        model = train(training, network, unlabelled=unlabelled if clips else None, **options)
+        truths.append([Segmentation(cropped(_segments(r), a, b or 1e9)) for r, a, b in trials])
+        readers = [Reader(r.audio, r.sample_rate, r.channel, a, b) for r, a, b in trials]
+        results.append([wrapped(analyse(model, reader, threads=None)) for reader in readers])
+    pooled = evaluate(
+        [t for f in truths for t in f], [r for f in results for r in f], labelled_only=True
+    )
+    each = (evaluate(t, r, labelled_only=True) for t, r in zip(truths, results, strict=True))
+    return CrossValidation(pooled, tuple(each), protocol)
+
+
+def _segments(recording: Recording) -> Any:
+    return recording.labels
+
+
+def _with_plain_labels(
+    recording: Recording, network: Network, unlabelled: str | None, label_map: LabelMap | None
+) -> Recording:
+    checked = labelled(recording, network.names, unlabelled, label_map)
+    if checked.order:
+        raise LabelError(f"{checked.places[0]}: scoring needs labels with times.")
+    seconds = sum(len(block.samples) / block.rate for block in checked.reader.blocks())
+    checked.check_length(seconds)
+    return replace(recording, labels=cropped(checked.filled(seconds), 0, seconds))
+
+
+def _dealt(
+    items: Sequence[Item], folds: int, by_subject: bool
+) -> Iterator[tuple[list[Item], list[Item]]]:
+    keys = [item.subject if by_subject and item.subject else i for i, item in enumerate(items)]
+    places = {key: place % folds for place, key in enumerate(dict.fromkeys(keys))}
+    if len(places) < 2:
+        raise InvalidValueError(
+            'Testing on unseen subjects needs at least two. Try protocol="same".'
+        )
+    for fold in range(min(folds, len(places))):
+        yield (
+            [item for item, key in zip(items, keys, strict=True) if places[key] != fold],
+            [item for item, key in zip(items, keys, strict=True) if places[key] == fold],
+        )
+
+
+def _subject_folds(recordings: list[Recording], folds: int) -> Iterator[tuple[Data, list[Trial]]]:
+    for training, held_out in _dealt(recordings, folds, True):
+        yield training, [(recording, 0, None) for recording in held_out]
+
+
+def _time_folds(recordings: list[Recording], folds: int) -> Iterator[tuple[Data, list[Trial]]]:
+    """Each recording's labels are cut into runs of equal number, so no event is split."""
+    for fold in range(folds):
+        training, trials = [], list[Trial]()
+        for recording in recordings:
+            labels: list[Segment] = _segments(recording)
+            first, stop = (len(labels) * part // folds for part in (fold, fold + 1))
+            training.append(replace(recording, labels=labels[:first] + labels[stop:]))
+            if first < stop:
+                trials.append((recording, labels[first].start, labels[stop - 1].end))
+        if trials:
+            yield training, trials
+
+
+def _clip_folds(
+    clips: list[Clip], protocol: str, folds: int, background: str, seed: int
+) -> Iterator[tuple[Data, list[Trial]]]:
+    by_class = sorted(clips, key=lambda clip: clip.label)
+    for training, held_out in _dealt(by_class, folds, protocol == "unseen"):
+        with tempfile.TemporaryDirectory() as folder:
+            scenes = mix_scenes(
+                held_out, folder, background=background, seed=seed + 1, progress=False
+            )
+            yield training, [(scene, 0, None) for scene in scenes]
