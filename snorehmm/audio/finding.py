@@ -3,7 +3,11 @@
 from pathlib import Path
 
 SUFFIXES = frozenset(
-    [".3g2", ".3ga", ".3gp", ".aac", ".aif", ".aiff", ".amr", ".au", ".avi", ".awb", ".caf", ".edf", ".flac", ".m4a", ".m4b", ".m4v", ".mka", ".mkv", ".mov", ".mp3", ".mp4", ".oga", ".ogg", ".opus", ".rf64", ".sph", ".w64", ".wav", ".wave", ".webm", ".wma", ".wv"]
+    (
+        *(".wav", ".wave", ".rf64", ".w64", ".flac", ".aif", ".aiff", ".au", ".caf", ".sph", ".wv"),
+        *(".mp3", ".m4a", ".m4b", ".aac", ".ogg", ".oga", ".opus", ".amr", ".awb", ".wma", ".mka"),
+        *(".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".3gp", ".3ga", ".3g2", ".edf"),
+    )
 )
 
 

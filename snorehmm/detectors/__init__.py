@@ -1,1 +1,1 @@
-"""Four other published snore detectors. docs/detectors.md lists where each departs from its paper."""
+"""Four other published snore detectors. docs/detectors.md says how each departs from its paper."""

@@ -58,8 +58,8 @@ def train_detector(
     snores = int(np.sum(labels == SNORE))
     if min(snores, len(labels) - snores) < _FEWEST_OF_EACH:
         raise LabelError(
-            f"{method!r} found {snores} cases labelled 'snore' and {len(labels) - snores} of other "
-            f"classes, and needs {_FEWEST_OF_EACH} of each. The labels have {checks.quoted(names)}: "
+            f"{method!r} found {snores} cases labelled 'snore' and {len(labels) - snores} others, "
+            f"and needs {_FEWEST_OF_EACH} of each. The labels have {checks.quoted(names)}: "
             f"label more, or see label_map= and unlabelled=."
         )
     with serial_blas:

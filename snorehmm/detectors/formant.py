@@ -6,13 +6,12 @@ from typing import Self
 import numpy as np
 from scipy.ndimage import binary_closing, minimum_filter1d, uniform_filter1d
 
-from snorehmm.audio.mono import mono_blocks
+from snorehmm.audio.mono import excerpts
 from snorehmm.audio.reader import Audio, Reader
 from snorehmm.detectors.base import OTHER, Cases, Detector, Resampler, Verdicts, snore_or_other
 from snorehmm.detectors.burg import Formants, burg, first_peaks
 from snorehmm.detectors.minutes import Minute, by_minute
 from snorehmm.detectors.svm import Svm, fit_svm, svm_from
-from snorehmm.errors import InvalidValueError
 from snorehmm.model.container import Arrays
 from snorehmm.segments import SILENCE, SNORE, Segment
 from snorehmm.support import checks
@@ -22,7 +21,7 @@ from snorehmm.support.stages import Chain, Stage
 RATE, ORDER, PIECE = 8_000, 40, 800
 _AVERAGED_PIECES, _FACTOR = 15, 6
 _BACKGROUND_PIECES, _BRIDGED_PIECES = 300, 2
-_LONGEST_ANALYSED = 30 * RATE
+_LONGEST_ANALYSED = 30.0
 
 
 def interest_regions(samples: Array) -> list[tuple[int, int]]:
@@ -60,20 +59,11 @@ def formants(
     wanted = list(segments)
     for segment in wanted:
         checks.instance("Each segment", segment, Segment)
-    reader = Reader(audio, sample_rate, channel)
-    blocks, held, origin = mono_blocks(reader, RATE), np.empty(0, np.float32), 0
+    spans = [(s.start, min(s.end, s.start + _LONGEST_ANALYSED)) for s in wanted]
     found = np.full((2, len(wanted), 3), np.nan)
-    for index in sorted(range(len(wanted)), key=wanted.__getitem__):
-        start = round(wanted[index].start * RATE)
-        stop = min(round(wanted[index].end * RATE), start + _LONGEST_ANALYSED)
-        while origin + len(held) < stop and (block := next(blocks, None)) is not None:
-            passed = min(start - origin, len(held))
-            held, origin = np.append(held[passed:], block), origin + passed
-        samples = held[start - origin : stop - origin]
+    for index, samples in excerpts(Reader(audio, sample_rate, channel), RATE, spans):
         if len(samples):
             found[:, index] = first_peaks(*burg(samples, ORDER), RATE)
-        elif stop > start:
-            raise InvalidValueError(f"{wanted[index]} lies beyond the end of {reader.name}.")
     return Formants(*found)
 
 

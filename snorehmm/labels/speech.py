@@ -133,7 +133,7 @@ def rttm_text(timeline: Timeline) -> str:
         return re.sub(r"[\s%<]", lambda found: quote(found[0]), text) or "<NA>"
 
     return "".join(
-        f"SPEAKER {word(_stem(timeline))} 1 {s.start:.6f} {round(s.end, 6) - round(s.start, 6):.6f} "
-        f"<NA> <NA> {word(s.label)} <NA> <NA>\n"
+        f"SPEAKER {word(_stem(timeline))} 1 {s.start:.6f} "
+        f"{round(s.end, 6) - round(s.start, 6):.6f} <NA> <NA> {word(s.label)} <NA> <NA>\n"
         for s in timeline.segments
     )

@@ -126,10 +126,13 @@ def _ordered(recording: Labelled, network: Network, count: int) -> tuple[Array, 
     return states, [Run([Window(unit, 0, count) for unit in order])]
 
 
-def warn_of_short_labels(recording: Labelled, network: Network, settings: FeatureSettings) -> None:
+def warn_of_short_labels(
+    recordings: Sequence[Labelled], network: Network, settings: FeatureSettings
+) -> None:
     fewest, grid = dict(zip(network.names, fewest_frames(network), strict=True)), Grid.of(settings)
     short = [
         place
+        for recording in recordings
         for s, place in zip(recording.segments, recording.places, strict=False)
         if s.label and grid.frame(s.end) - grid.frame(s.start) < fewest[s.label] > 1
     ]

@@ -110,7 +110,7 @@ def as_recordings(items: Recordings | Recording) -> list[Recording]:
             item = Recording(*item)
         if not isinstance(item, Recording):
             raise InvalidTypeError(
-                f"Expected a list of (audio, labels) pairs or Recordings, but it holds {item!r:.60}."
+                f"Expected a list of (audio, labels) pairs or Recordings, not {item!r:.60}."
             )
         found.append(item)
     if not found:

@@ -26,7 +26,7 @@ class Trace(NamedTuple):
 
 
 def _columns(blocks: Iterable[Array], seconds: float) -> tuple[Array, Array, float]:
-    """Per column: the waveform's extremes and a spectrum. Hours need no more memory than seconds."""
+    """Per column: the waveform's extremes and a spectrum. Memory does not grow with time."""
     step = max(16, int(seconds * RATE / _COLUMNS))
     taper = np.hanning(_WINDOW).astype(np.float32)
     extremes, spectra = [], []

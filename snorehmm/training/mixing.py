@@ -15,6 +15,7 @@ from snorehmm.training import augment
 from snorehmm.training.timing import RATE, Span, TimedClip
 
 _TICK = 160  # Samples per step of the label track.
+_FEWEST_TICKS = 8
 _ROOM_RMS = 1e-3
 _LONGEST_TAKE = 12.0
 
@@ -67,6 +68,7 @@ def mix_scene(
         Segment(start * _TICK / RATE, stop * _TICK / RATE, name)
         for name in set(labels) - {None}
         for start, stop in runs(labels == name)
+        if stop - start >= _FEWEST_TICKS
     ]
     return _recorded(scene * np.float32(_ROOM_RMS), rng), sorted(segments)
 

@@ -106,8 +106,7 @@ def train(
         target = target or (SNORE if SNORE in network.names else network.names[0])
         checks.one_of("target", target, network.names)
         given = [labelled(recording, network.names, gaps, label_map) for recording, gaps in pairs]
-        for recording in given:
-            warn_of_short_labels(recording, network, features)
+        warn_of_short_labels(given, network, features)
 
         workshop = Workshop(pool, progress)
         recordings = with_times(given, network, features, seed, workshop)

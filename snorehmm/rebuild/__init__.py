@@ -1,0 +1,1 @@
+"""Rebuilding the bundled models: ``python -m snorehmm.rebuild CORPUS``."""

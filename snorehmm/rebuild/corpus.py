@@ -1,0 +1,48 @@
+"""The corpus of clips that the bundled models are fitted on."""
+
+import csv
+from pathlib import Path
+from typing import Any
+
+from snorehmm.model.recordings import Recording
+from snorehmm.support.files import open_to_read
+from snorehmm.training.scenes import Clip, mix_scenes
+
+_LABELS = {
+    "snore": "snore",
+    "breath": "breath",
+    "duvet": "duvet",
+    "other": "other",
+    "speech": "other",
+    "music": "other",
+    "room": "silence",
+}
+# Voices and television are what bedrooms hold most, so those clips are drawn twice as often.
+_DOUBLED = ("speech", "music")
+
+
+def manifest(corpus: Path, split: str) -> list[dict[str, str]]:
+    with open_to_read(corpus / "manifest.tsv") as file:
+        rows = csv.DictReader(file.read().decode().splitlines(), delimiter="\t")
+    return [row for row in rows if row["split"] == split]
+
+
+def scenes(corpus: Path, split: str, folder: Path, count: int, **options: Any) -> list[Recording]:
+    """Scenes from one split's clips, with model-labelled times."""
+    rows = manifest(corpus, split)
+    clips = [
+        Clip(corpus / row["file"], _LABELS[row["kind"]], subject=row["group"])
+        for row in rows
+        if row["kind"] in _LABELS
+        for _ in range(1 + (row["kind"] in _DOUBLED))
+    ]
+    return mix_scenes(
+        clips,
+        folder,
+        count=count,
+        bursts={"snore": "breath", "breath": "breath"},
+        shares={"snore": 0.36, "other": 0.48, "breath": 0.09, "duvet": 0.07},
+        interference="other",
+        impulses=[corpus / row["file"] for row in rows if row["kind"] == "impulse"],
+        **options,
+    )

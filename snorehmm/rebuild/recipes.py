@@ -1,0 +1,49 @@
+"""How each bundled model is fitted."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from snorehmm.detectors.fitting import train_detector
+from snorehmm.model.method import Method
+from snorehmm.model.network import Network, SoundClass
+from snorehmm.model.recordings import Recording
+from snorehmm.training.train import train
+
+SCENES, CONTEXT_STEPS = 4500, 12_000
+_SCENES_USED = {"default": SCENES, "duckitt": 900}
+_DETECTOR_SCENES = 600
+_TERMS = (
+    "Fitted on scenes mixed from AudioSet clips (which belong to their uploaders; labels CC BY "
+    "4.0), ESC-50 (CC BY-NC 3.0 as a collection) and other public recordings, with model-labelled "
+    "times. See the model card."
+)
+
+
+def paper_network(entry_penalty: float) -> Network:
+    """The topology of Duckitt et al., with our minimum durations."""
+    classes = {
+        "snore": SoundClass(3, min_seconds=0.3),
+        "breath": SoundClass(min_seconds=0.2),
+        "silence": SoundClass(),
+        "duvet": SoundClass(),
+        "other": SoundClass(),
+    }
+    return Network(classes, entry_penalty=entry_penalty)
+
+
+def scenes_needed(name: str) -> int:
+    return _SCENES_USED.get(name, _DETECTOR_SCENES)
+
+
+def fitted(name: Any, scenes: Sequence[Recording]) -> Method:
+    scenes = scenes[: scenes_needed(name)]
+    if name == "default":
+        model = train(
+            scenes, paper_network(28), context_steps=CONTEXT_STEPS, verify=True, name=name
+        )
+    elif name == "duckitt":
+        model = train(scenes, paper_network(60), name=name)
+    else:
+        return train_detector(name, scenes)
+    model.provenance["data"] = _TERMS
+    return model
