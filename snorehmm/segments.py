@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import total_ordering
 
@@ -144,3 +144,9 @@ def with_gaps_filled(
         filled.append(segment)
         reached = max(reached, segment.end)
     return filled[:-1]
+
+
+def by_midpoint(timeline: Timeline, start: float, end: float) -> Timeline:
+    """The part from `start` to `end`, without segments that lie mostly outside it."""
+    kept = (s for s in timeline.segments if start <= (s.start + s.end) / 2 <= end)
+    return replace(timeline, segments=tuple(cropped(kept, start, end)), start=start, end=end)

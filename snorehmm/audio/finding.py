@@ -1,5 +1,6 @@
 """The recordings in a folder."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 SUFFIXES = frozenset(
@@ -12,11 +13,15 @@ SUFFIXES = frozenset(
 
 
 def audio_files(folder: Path) -> list[Path]:
+    return files_ending(folder, SUFFIXES)
+
+
+def files_ending(folder: Path, suffixes: Collection[str]) -> list[Path]:
     """In all subfolders, sorted. Hidden files, such as macOS's "._" companions, are left out."""
     return sorted(
         path
         for path in folder.rglob("*")
-        if path.suffix.lower() in SUFFIXES
+        if path.suffix.lower() in suffixes
         and not path.is_dir()
         and not any(part.startswith(".") for part in path.relative_to(folder).parts)
     )

@@ -31,6 +31,7 @@ def segment_many(
     sensitivity: float = 0.5,
     channel: int | str | None = None,
     executor: Any = None,
+    threads: int | None = None,
     overwrite: bool = False,
     progress: bool | None = None,
 ) -> Batch:
@@ -48,6 +49,8 @@ def segment_many(
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         By default, one local thread per core. Workers must be able to read the paths; only
         the caller writes to `output`.
+    threads : int, optional
+        How many nights to do at once, without an `executor`.
     overwrite : bool
         Do every night again, replacing what `output` holds.
     """
@@ -59,7 +62,10 @@ def segment_many(
     stop = threading.Event() if executor is None else None
     work = partial(_segment_one, method, sensitivity, channel, stop)
     running: dict[Future[Timeline], str] = {}
-    with workers(executor) as pool, progress_bar(progress, "Nights", len(nights), "night") as bar:
+    with (
+        workers(executor, threads) as pool,
+        progress_bar(progress, "Nights", len(nights), "night") as bar,
+    ):
         try:
             for name, path in nights.items():
                 try:

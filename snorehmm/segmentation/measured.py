@@ -13,7 +13,7 @@ from snorehmm.measures.selection import Names, as_names, has_class, of_class
 from snorehmm.measures.summary import Summary, per_hour, summarise
 from snorehmm.measures.windows import Windows
 from snorehmm.segmentation.series import Series
-from snorehmm.segments import BREATH, SILENCE, SNORE, Segment, Timeline, cropped
+from snorehmm.segments import BREATH, SILENCE, SNORE, Segment, Timeline, by_midpoint
 from snorehmm.support import checks
 from snorehmm.support.arrays import Array
 from snorehmm.support.clock import Moment, seconds_at
@@ -133,10 +133,8 @@ class Measured:
             The classes that play these parts.
         """
         start, end = self._range(lights_off, lights_on, ("lights_off", "lights_on"))
-        kept = (s for s in self._timeline.segments if start <= (s.start + s.end) / 2 <= end)
         part = Measured()
-        segments = tuple(cropped(kept, start, end))
-        part._timeline = replace(self._timeline, segments=segments, start=start, end=end)
+        part._timeline = by_midpoint(self._timeline, start, end)
         loudness = np.empty(0)
         if breath != BREATH or has_class(self._timeline, BREATH):
             loudness = part.relative_loudness(snore=snore, breath=breath, silence=silence).values

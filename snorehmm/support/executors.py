@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from snorehmm.errors import InvalidTypeError
+from snorehmm.support import checks
 from snorehmm.support.threads import available_cores, serial_blas
 
 Item = TypeVar("Item")
@@ -21,6 +22,8 @@ _MOST_IN_FLIGHT = 64
 def workers(executor: Any, count: int | None = None) -> Iterator[Executor]:
     """The caller's executor or Dask client, which stays open; else threads of our own."""
     if executor is None:
+        if count is not None:
+            checks.whole_number("threads", count, 1, 256)
         pool = ThreadPoolExecutor(count or available_cores(), "snorehmm")
         with serial_blas:
             try:

@@ -1,0 +1,44 @@
+"""The command line. Results go to stdout; progress, warnings and errors to stderr."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from snorehmm.cli.parser import parser
+from snorehmm.errors import SnoreHMMError, SnoreHMMWarning
+
+
+def _tell(kind: str, message: object) -> None:
+    print(f"snorehmm: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return the exit status."""
+    options = parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    from snorehmm.cli import nights, research
+
+    command = getattr(
+        nights if options.command in ("demo", "segment", "report") else research, options.command
+    )
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", SnoreHMMWarning)
+            warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
+            failures = command(options)
+        sys.stdout.flush()
+    except SnoreHMMError as error:
+        failures = [str(error)]
+    except KeyboardInterrupt:
+        _tell("stopped", "anything already saved is whole")
+        return 130
+    except BrokenPipeError:  # As in `snorehmm ... | head`; keep the exit from flushing again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    for failure in failures or ():
+        _tell("error", failure)
+    return 1 if failures else 0

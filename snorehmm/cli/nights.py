@@ -1,0 +1,185 @@
+"""The commands that take recordings: demo, segment and report."""
+
+from argparse import Namespace
+from collections import Counter
+from dataclasses import asdict
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import snorehmm
+from snorehmm import synthetic
+from snorehmm.audio import finding
+from snorehmm.batch.outcomes import records
+from snorehmm.cli.output import check_picture, save_picture, show
+from snorehmm.errors import InvalidValueError
+from snorehmm.labels.files import SUFFIXES, format_of
+from snorehmm.segmentation.result import Segmentation, checked_tags
+from snorehmm.segments import SNORE
+from snorehmm.support.display import text_table
+from snorehmm.support.files import as_path, check_writable, printable
+
+_ONE_NIGHT_ONLY = (
+    *("plot", "start", "end", "start_time", "time_zone", "lights_off", "lights_on", "calibration"),
+)
+
+
+def analysis_options(options: Namespace) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in ("model", "sensitivity", "channel")}
+
+
+def is_labels(path: Path) -> bool:
+    return path.suffix.lower() in SUFFIXES and path.suffix.lower() not in finding.SUFFIXES
+
+
+def _measuring(options: Namespace) -> dict[str, Any]:
+    offset = options.calibration
+    calibration = None if offset is None else snorehmm.Calibration(offset)
+    return {
+        "lights_off": options.lights_off,
+        "lights_on": options.lights_on,
+        "calibration": calibration,
+    }
+
+
+def _on_the_clock(night: Segmentation, options: Namespace) -> Segmentation:
+    began, zone = options.start_time or night.start_time, options.time_zone
+    if zone and not began:
+        raise InvalidValueError("--time-zone needs --start-time: the recording does not state it.")
+    if began and zone:
+        began = began.astimezone(zone) if began.tzinfo else began.replace(tzinfo=zone)
+    return night.with_start_time(began)
+
+
+def demo(options: Namespace) -> None:
+    names = (f"snorehmm-demo{f'-{n}' if n > 1 else ''}.png" for n in count(1))
+    picture = options.output or next(n for n in names if options.overwrite or not Path(n).exists())
+    check_picture(picture, options.overwrite)
+    samples, made = synthetic.night(240)
+    night = snorehmm.segment(samples, sample_rate=synthetic.RATE)
+    save_picture(picture, lambda axes: _draw(night, axes), (0.6, 1.4, 1.4, 1.4), options.overwrite)
+    snores = sum(segment.label == SNORE for segment in made)
+    text = (
+        f"This night is synthetic: four minutes of generated sound with {snores} snores.\n"
+        f"It shows that snorehmm runs, not how accurate it is.\n\n{night.summary()}\n\n"
+        f"Saved {picture}. Now try a recording of your own: snorehmm segment FILE"
+    )
+    show(options, text, {"synthetic": True, "summary": night.summary().to_dict(), "plot": picture})
+
+
+def _draw(night: Segmentation, axes: list[Any]) -> None:
+    night.plot_night(ax=axes[:3])
+    axes[2].set_xlabel("")
+    axes[2].tick_params(labelbottom=False)
+    night.relative_loudness().plot(ax=axes[3])
+
+
+def segment(options: Namespace) -> list[str] | None:
+    paths, output = [as_path(path) for path in options.inputs], options.output
+    to_folder = output and (
+        output.endswith(("/", "\\")) or as_path(output).is_dir() or not as_path(output).suffix
+    )
+    if options.join:
+        paths = [f for p in paths for f in (finding.audio_files(p) if p.is_dir() else [p])] or paths
+    elif len(paths) > 1 or paths[0].is_dir() or to_folder:
+        return _segment_many(options)
+    if output:
+        format_of(output)
+        if check_writable(output, options.overwrite).resolve() in [p.resolve() for p in paths]:
+            raise InvalidValueError(f"{output} is the recording itself. Choose another name.")
+    if options.plot:
+        check_picture(options.plot, options.overwrite)
+    measuring = _measuring(options)
+    night = snorehmm.segment(
+        paths,
+        start=options.start,
+        end=options.end,
+        threads=options.threads,
+        **analysis_options(options),
+    )
+    night = _on_the_clock(night, options)
+    if output:
+        night.save(output, overwrite=options.overwrite)
+    if options.plot:
+        save_picture(
+            options.plot,
+            lambda axes: night.plot_night(calibration=measuring["calibration"], ax=axes),
+            (0.7, 1.5, 1.5),
+            options.overwrite,
+        )
+    summary = night.summary(**measuring) if SNORE in night.classes else None
+    counts = Counter(segment.label for segment in night)
+    table = text_table(
+        [("class", "segments"), *((name, f"{counts[name]:,}") for name in night.classes)]
+    )
+    data = {
+        "source": night.source,
+        "model": night.model,
+        "summary": summary and summary.to_dict(),
+        "segments": [asdict(segment) for segment in night] if options.json else [],
+    }
+    show(options, summary or table, data)
+    return None
+
+
+def _segment_many(options: Namespace) -> list[str]:
+    for name in _ONE_NIGHT_ONLY:
+        if getattr(options, name):
+            raise InvalidValueError(
+                f"--{name.replace('_', '-')} is for a single night. For parts of one, add --join."
+            )
+    if options.output and is_labels(as_path(options.output)):
+        raise InvalidValueError(
+            "For several nights, -o must be a folder. For parts of one, add --join."
+        )
+    batch = snorehmm.segment_many(
+        options.inputs,
+        output=options.output,
+        threads=options.threads,
+        overwrite=options.overwrite,
+        **analysis_options(options),
+    )
+    show(options, batch, records(batch))
+    return [str(failure.error) for failure in batch.failures]
+
+
+def report(options: Namespace) -> None:
+    from snorehmm.report.writing import is_pdf
+
+    paths = [file for given in options.inputs for file in _nights_in(as_path(given))]
+    output = options.output or f"{paths[0].stem if len(paths) == 1 else 'snoring-report'}.html"
+    is_pdf(output, options.clips, options.overwrite)
+    checked_tags(options.tags, len(paths))
+    if options.start_time and len(paths) > 1:
+        raise InvalidValueError("--start-time is for a single night. Save each with its own first.")
+    if options.clips and any(map(is_labels, paths)):
+        raise InvalidValueError("--clips needs the recordings: saved results hold no sound.")
+    measuring = _measuring(options)
+    found = (
+        snorehmm.read_labels(path)
+        if is_labels(path)
+        else snorehmm.segment(path, threads=options.threads, **analysis_options(options))
+        for path in paths
+    )
+    nights = [_on_the_clock(night, options) for night in found]
+    snorehmm.save_report(
+        nights,
+        output,
+        tags=options.tags,
+        audio=paths if options.clips else None,
+        channel=options.channel,
+        title=options.title,
+        overwrite=options.overwrite,
+        **measuring,
+    )
+    summaries = [night.summary(**measuring).to_dict() for night in nights]
+    show(options, printable(output), {"report": output, "summaries": summaries})
+
+
+def _nights_in(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    found = finding.audio_files(path) or finding.files_ending(path, {".json"})
+    if not found:
+        raise InvalidValueError(f"{path} holds no recordings or saved results.")
+    return found

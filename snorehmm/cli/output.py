@@ -1,0 +1,37 @@
+"""Printing results and saving pictures."""
+
+import json
+import math
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from snorehmm.support import checks
+from snorehmm.support.files import PathLike, check_writable, replacing
+
+
+def show(options: Namespace, text: object, data: object) -> None:
+    print(json.dumps(_strict(data), indent=2) if options.json else text)
+
+
+def _strict(value: object) -> object:
+    """JSON has no NaN or infinity."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def check_picture(path: PathLike, overwrite: bool) -> None:
+    suffix = check_writable(path, overwrite).suffix.lower()
+    checks.one_of("A picture's suffix", suffix, (".png", ".svg", ".pdf", ".jpg", ".jpeg"))
+
+
+def save_picture(
+    path: PathLike, draw: Callable[[Any], object], heights: Sequence[float], overwrite: bool
+) -> None:
+    from snorehmm.plots.inline import drawn
+
+    with replacing(path, overwrite) as scratch:
+        drawn(draw, heights, 10).savefig(scratch, dpi=130)

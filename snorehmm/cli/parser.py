@@ -1,0 +1,189 @@
+"""The commands' arguments and help. It imports nothing slow."""
+
+import argparse
+from datetime import datetime, time
+from typing import Any, NoReturn
+from zoneinfo import ZoneInfo
+
+from snorehmm.version import __version__
+
+_EXAMPLES = {
+    "demo": ["demo"],
+    "segment": [
+        "segment night.m4a",
+        "segment night.m4a -o night.TextGrid --plot night.png",
+        "segment part1.wav part2.wav --join --json",
+        "segment study/ -o results/",
+    ],
+    "report": [
+        "report night.m4a --clips",
+        "report night.m4a -o night.pdf --start-time 2026-03-28T23:10 --time-zone Europe/London",
+        "report mon.json tue.json wed.m4a --tags before before after -o trend.html",
+    ],
+    "train": [
+        "train labelled/ -o mine.npz --classes snore=3 cough=2 silence --unlabelled silence",
+        "train clips/ -o mine.npz",
+    ],
+    "evaluate": [
+        "evaluate marked.txt night.json",
+        "evaluate marked.txt night.wav --model mine.npz",
+    ],
+    "convert": [
+        "convert night.json night.TextGrid",
+        "convert study.TextGrid night.csv --tier sounds --map Snoring=snore",
+    ],
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"snorehmm: error: {message}. See `{self.prog} --help`.\n")
+
+
+def date_and_time(text: str) -> datetime:
+    return datetime.fromisoformat(text)
+
+
+def time_or_seconds(text: str) -> time | float:
+    return time(*map(int, text.split(":")[:3])) if ":" in text else float(text)  # type: ignore[arg-type]
+
+
+def time_zone(text: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(text)
+    except (KeyError, OSError) as error:
+        raise ValueError(text) from error
+
+
+def number_or_name(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
+def name_and_states(text: str) -> tuple[str, int]:
+    name, _, states = text.partition("=")
+    return name, int(states or 1)
+
+
+def old_and_new(text: str) -> tuple[str, str | None]:
+    old, new = text.rsplit("=", 1)
+    return old, new or None
+
+
+def parser() -> argparse.ArgumentParser:
+    def described(about: str, examples: list[str]) -> dict[str, Any]:
+        epilog = "examples:\n" + "\n".join(f"  snorehmm {example}" for example in examples)
+        layout = argparse.RawDescriptionHelpFormatter
+        return {
+            "description": about,
+            "epilog": epilog,
+            "formatter_class": layout,
+            "allow_abbrev": False,
+        }
+
+    about = "Find and measure snoring in a night's audio. It measures sound and diagnoses nothing."
+    top = _Parser("snorehmm", **described(about, [examples[0] for examples in _EXAMPLES.values()]))
+    top.add_argument("--version", action="version", version=f"snorehmm {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, about, groups in (
+        ("demo", "segment a synthetic night and plot it", (_demo,)),
+        ("segment", "find the snores in a recording, or in many", (_segment, _analysis, _night)),
+        ("report", "write an HTML or PDF report", (_report, _analysis, _night)),
+        ("train", "train a model of your own sound classes", (_train, _renaming)),
+        ("evaluate", "score a result against labels", (_evaluate, _analysis, _reading, _renaming)),
+        ("convert", "rewrite a label file in another format", (_convert, _reading, _renaming)),
+    ):
+        command = commands.add_parser(name, help=about, **described(about, _EXAMPLES[name]))
+        for add_group in groups:
+            add_group(command.add_argument)
+        command.add_argument("--json", action="store_true", help="print JSON")
+        if name != "evaluate":
+            command.add_argument("--overwrite", action="store_true", help="replace existing files")
+    return top
+
+
+def _demo(add: Any) -> None:
+    add("-o", "--output", metavar="PICTURE", help="by default snorehmm-demo.png, or a free name")
+
+
+def _segment(add: Any) -> None:
+    add("inputs", nargs="+", metavar="AUDIO", help="a file; or several files or folders of nights")
+    add("-o", "--output", help="a label file, by suffix; for many nights, a folder to resume in")
+    add("--plot", metavar="PICTURE", help="save a picture of the night")
+    add("--join", action="store_true", help="the files are consecutive parts of one night")
+    add("--start", type=float, default=0, metavar="SECONDS", help="analyse from here")
+    add("--end", type=float, metavar="SECONDS", help="analyse up to here")
+
+
+def _report(add: Any) -> None:
+    add("inputs", nargs="+", metavar="NIGHT", help="recordings, saved results or folders of either")
+    add("-o", "--output", help="an .html or .pdf file; by default NIGHT.html, in this folder")
+    add("--tags", nargs="+", metavar="TAG", help="one per night, such as: before after")
+    add("--clips", action="store_true", help="embed the sound of a few snores")
+    add("--title", default="Snoring report", help="the report's heading")
+
+
+def _train(add: Any) -> None:
+    add(
+        "folder", help="audio with label files of the same names, or a subfolder of clips per class"
+    )
+    add("-o", "--output", required=True, metavar="MODEL.npz", help="where to save the model")
+    add(
+        "--classes",
+        nargs="+",
+        type=name_and_states,
+        metavar="NAME[=STATES]",
+        help="by default, all",
+    )
+    add("--unlabelled", metavar="CLASS", help="the class of the time between labels")
+    add("--passes", type=int, default=2, help="passes of re-estimation (default 2)")
+    add("--method", choices=("viterbi", "baum-welch"), default="viterbi", help="how to re-estimate")
+    add("--context-steps", type=int, default=0, metavar="N", help="also fit a context net")
+    add("--verify", action="store_true", help="also fit a verifier")
+    add("--seed", type=int, default=0, help="for repeatable training (default 0)")
+
+
+def _evaluate(add: Any) -> None:
+    add("labels", help="the label file to take as true")
+    add("result", help="a saved result, a label file, or a recording to segment")
+    add("--min-overlap", type=float, default=0.5, metavar="SHARE", help="of the shorter event")
+    add("--onset-seconds", type=float, metavar="S", help="match events by their starts instead")
+    add("--unlabelled", metavar="CLASS", help="the class of the time between labels")
+
+
+def _convert(add: Any) -> None:
+    add("source", help="a label file or saved result")
+    add("target", help="its suffix picks the format")
+    add("--format", help="overrides the suffix, such as: raven")
+
+
+def _analysis(add: Any) -> None:
+    add("--model", help="default, duckitt, dafna, sun, formant, snorebox, or a model file")
+    add("--sensitivity", type=float, default=0.5, help="0 to 1; higher misses fewer (default 0.5)")
+    add("--channel", type=number_or_name, help="a number from 0, or an EDF channel's name")
+    add("--threads", type=int, help="how many to use")
+
+
+def _night(add: Any) -> None:
+    add("--start-time", type=date_and_time, metavar="WHEN", help="such as 2026-03-28T23:10")
+    add("--time-zone", type=time_zone, metavar="ZONE", help="such as Europe/London")
+    add("--lights-off", type=time_or_seconds, metavar="WHEN", help="HH:MM on the clock, or seconds")
+    add("--lights-on", type=time_or_seconds, metavar="WHEN", help="HH:MM on the clock, or seconds")
+    add("--calibration", type=float, metavar="DB", help="dB SPL minus dBFS for this microphone")
+
+
+def _reading(add: Any) -> None:
+    add("--tier", help="which tier of a TextGrid: a name, or a number from 1")
+    add("--recording", help="which recording, if the file labels several")
+    add("--column", help="which column of a table holds the labels")
+    add("--encoding", help="the code page of text that is not Unicode, such as cp1251")
+
+
+def _renaming(add: Any) -> None:
+    add(
+        "--map",
+        action="append",
+        type=old_and_new,
+        default=[],
+        metavar="OLD=NEW",
+        help="rename a class; OLD= drops it",
+    )

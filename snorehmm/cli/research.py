@@ -1,0 +1,62 @@
+"""The commands that take labels: train, evaluate and convert."""
+
+from argparse import Namespace
+from dataclasses import asdict
+
+import snorehmm
+from snorehmm.cli.nights import analysis_options, is_labels
+from snorehmm.cli.output import show
+from snorehmm.segmentation.result import Segmentation
+from snorehmm.support.files import as_path, check_writable, printable
+
+
+def _read(path: str, options: Namespace) -> Segmentation:
+    choices = {name: getattr(options, name) for name in ("tier", "recording", "column", "encoding")}
+    return snorehmm.read_labels(path, label_map=dict(options.map), **choices)
+
+
+def train(options: Namespace) -> None:
+    target = check_writable(options.output, options.overwrite)
+    model = snorehmm.train(
+        options.folder,
+        snorehmm.Network(dict(options.classes)) if options.classes else None,
+        passes=options.passes,
+        method=options.method,
+        unlabelled=options.unlabelled,
+        label_map=dict(options.map),
+        context_steps=options.context_steps,
+        verify=options.verify,
+        name=printable(target.stem),
+        seed=options.seed,
+    )
+    model.save(target, overwrite=options.overwrite)
+    data = {"model": options.output, "classes": model.classes, **asdict(model.history)}
+    show(options, f"{model}\n\n{model.history}\n\nSaved {options.output}", data)
+
+
+def evaluate(options: Namespace) -> None:
+    labels = _read(options.labels, options)
+    if is_labels(as_path(options.result)):
+        recording = options.recording if as_path(options.result).suffix != ".json" else None
+        result = snorehmm.read_labels(
+            options.result, recording=recording, label_map=dict(options.map)
+        )
+    else:
+        result = snorehmm.segment(
+            options.result, threads=options.threads, **analysis_options(options)
+        )
+    scores = snorehmm.evaluate(
+        labels,
+        result,
+        min_overlap=options.min_overlap,
+        onset_seconds=options.onset_seconds,
+        unlabelled=options.unlabelled,
+    )
+    show(options, scores, scores.to_dict())
+
+
+def convert(options: Namespace) -> None:
+    labels = _read(options.source, options)
+    labels.save(options.target, format=options.format, overwrite=options.overwrite)
+    text = f"Saved {len(labels):,} labels to {options.target}"
+    show(options, text, {"file": options.target, "labels": len(labels)})

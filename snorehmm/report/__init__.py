@@ -1,0 +1,1 @@
+"""Reports of one night or several, as HTML or PDF."""

@@ -1,0 +1,101 @@
+"""The one function that writes a report."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from snorehmm.audio.reader import Audio, Reader
+from snorehmm.errors import InvalidValueError
+from snorehmm.measures.intensity import Calibration
+from snorehmm.measures.selection import Names
+from snorehmm.report.clips import Sample, samples
+from snorehmm.report.content import Night
+from snorehmm.report.page import page
+from snorehmm.segmentation.result import (
+    Segmentation,
+    checked_tags,
+    named_nights,
+    timeline_of,
+    wrapped,
+)
+from snorehmm.segments import SNORE, by_midpoint
+from snorehmm.support import checks
+from snorehmm.support.clock import Moment
+from snorehmm.support.files import PathLike, check_writable, replacing, write_text
+
+
+def is_pdf(path: PathLike, has_audio: bool, overwrite: bool) -> bool:
+    """Also refuses, before any work is done, a report that could not be saved."""
+    target = check_writable(path, overwrite)
+    suffix = target.suffix.lower()
+    if suffix not in (".html", ".htm", ".pdf"):
+        raise InvalidValueError(f"A report's name must end in .html or .pdf, unlike {target.name}.")
+    if suffix == ".pdf" and has_audio:
+        raise InvalidValueError("A PDF cannot hold clips. Save as .html, or leave the audio out.")
+    return suffix == ".pdf"
+
+
+def save_report(
+    nights: Segmentation | Sequence[Segmentation] | Mapping[str, Segmentation],
+    path: PathLike,
+    *,
+    tags: Sequence[str] | None = None,
+    audio: Audio | Sequence[Audio] | None = None,
+    sample_rate: float | None = None,
+    channel: int | str | None = None,
+    lights_off: Moment | None = None,
+    lights_on: Moment | None = None,
+    calibration: Calibration | None = None,
+    snore: Names = SNORE,
+    title: str = "Snoring report",
+    overwrite: bool = False,
+) -> None:
+    """Write a report that opens offline: one HTML file, or a PDF.
+
+    Parameters
+    ----------
+    nights : Segmentation, list of them, or dict of them by name
+        Several nights also get a trend.
+    path : path
+        Ending in ``.html`` or ``.pdf``.
+    tags : list of str, optional
+        A group for each night, such as "before" or "after".
+    audio, sample_rate, channel : optional
+        The recording, as for `segment`; for a list of nights, a list of recordings. Only if it
+        is given does the report hold sound: the loudest, typical and least certain snores.
+    lights_off, lights_on, calibration, snore
+        As for `Segmentation.summary`, for every night.
+    title : str
+    overwrite : bool
+    """
+    as_pdf = is_pdf(path, audio is not None, overwrite)
+    checks.instance("nights", nights, Iterable)
+    listed = [nights] if isinstance(nights, Segmentation) else nights
+    results = list(listed.values() if isinstance(listed, Mapping) else listed)
+    timelines, pages = list(map(timeline_of, results)), []
+    for name, tag, result, timeline in zip(
+        named_nights(listed), checked_tags(tags, len(results)), results, timelines, strict=True
+    ):
+        summary = result.summary(
+            lights_off=lights_off, lights_on=lights_on, calibration=calibration, snore=snore
+        )
+        part = wrapped(by_midpoint(timeline, *result._range(lights_off, lights_on)))
+        episodes, pauses = part.episodes(snore=snore), part.pauses(snore=snore)
+        pages.append(Night(name, tag, part, summary, episodes, pauses, calibration, snore))
+
+    if as_pdf:
+        from snorehmm.report.pdf import write_pdf
+
+        with replacing(path, overwrite) as scratch:
+            write_pdf(scratch, title, pages)
+        return
+    clips: list[list[Sample]] = [[] for _ in pages]
+    if audio is not None:
+        sources = [audio] if isinstance(nights, Segmentation) else audio
+        if not isinstance(sources, list | tuple) or len(sources) != len(pages):
+            raise InvalidValueError(
+                f"audio must be a list of {len(pages)} recordings, one per night."
+            )
+        clips = [
+            samples(night.result.filter(snore), Reader(source, sample_rate, channel))
+            for night, source in zip(pages, sources, strict=True)
+        ]
+    write_text(path, page(title, pages, clips), overwrite)
