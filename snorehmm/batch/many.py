@@ -129,7 +129,8 @@ def _segment_one(
 def _collected(future: Future[Timeline], path: Path, name: str, store: Store | None) -> Outcome:
     try:
         timeline = future.result()
-        return _outcome(path, name, wrapped(timeline), store and store.save(path, name, timeline))
+        saved = store.save(path, name, timeline) if store else None
+        return _outcome(path, name, wrapped(timeline), saved)
     except Exception as error:  # Even a dead worker must cost only its own night.
         return Outcome(path, name, _message(error))
 

@@ -31,9 +31,8 @@ def burg(samples: Array, order: int) -> tuple[Array, float]:
     polynomial, power = np.eye(order + 1)[0], float(forward @ forward) / len(forward)
     for stage in range(1, min(order + 1, len(samples))):
         forward, backward = forward[1:], backward[:-1]
-        reflection = (
-            -2 * (forward @ backward) / max(forward @ forward + backward @ backward, 1e-300)
-        )
+        size = max(float(forward @ forward + backward @ backward), 1e-300)
+        reflection = -2 * float(forward @ backward) / size
         forward, backward = forward + reflection * backward, backward + reflection * forward
         polynomial[: stage + 1] += reflection * polynomial[stage::-1]
         power *= 1 - reflection**2

@@ -54,7 +54,9 @@ def pieces(
     spans, origin, samples = _spans(recording, network, grid), 0, 0.0
     for _, group in groupby(numbered, lambda pair: recording.order or pair[0] // _PIECE_CHUNKS):
         near = [neighbourhood for _, neighbourhood in group]
-        features = np.concatenate([feature_vectors(*n, settings, mean) for n in near], axis=1)
+        features = np.concatenate(
+            [feature_vectors(held, i, settings, mean) for held, i in near], axis=1
+        )
         live = np.concatenate([held[index].live for held, index in near])
         energy = np.concatenate([held[index].energy for held, index in near])
         if recording.order:

@@ -47,7 +47,7 @@ class Night:
     def subtitle(self) -> str:
         began = self.result.start_time and clock_at(self.result.start_time, self.result.start)
         parts = (
-            began and f"{began:%A} {began.day} {began:%B %Y}, from {began:%H:%M}",
+            f"{began:%A} {began.day} {began:%B %Y}, from {began:%H:%M}" if began else "",
             span_text(self.summary.duration),
             self.tag,
             self.result.model and f"model: {self.result.model}",
@@ -112,11 +112,12 @@ def trend_text(nights: Sequence[Night]) -> str:
     if len(groups) == 1:
         (values,) = groups.values()
         return (
-            f"Over {len(values)} nights there were {fmean(values):,.0f} snores per hour on average, "
-            f"from {min(values):,.0f} to {max(values):,.0f}. {caution}"
+            f"Over {len(values)} nights there were {fmean(values):,.0f} snores per hour on "
+            f"average, from {min(values):,.0f} to {max(values):,.0f}. {caution}"
         )
     means = [
-        f"{fmean(values):,.0f} for “{tag or 'untagged'}” ({len(values)} night{'s' * (len(values) > 1)})"
+        f"{fmean(values):,.0f} for “{tag or 'untagged'}” "
+        f"({len(values)} night{'s' * (len(values) > 1)})"
         for tag, values in groups.items()
     ]
     first, last = fmean(groups[nights[0].tag]), fmean(list(groups.values())[-1])

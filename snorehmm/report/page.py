@@ -39,7 +39,8 @@ def page(title: str, nights: Sequence[Night], clips: Sequence[Sequence[Sample]])
         for n in ("style.css", "timeline.js")
     )
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    policy = f"default-src 'none'; style-src 'unsafe-inline'; media-src data:; script-src 'sha256-{digest}'"
+    policy = "default-src 'none'; style-src 'unsafe-inline'; media-src data:; "
+    policy += f"script-src 'sha256-{digest}'"
     sections = [
         _night(night, sounds, len(nights) > _NIGHTS_SHOWN)
         for night, sounds in zip(nights, clips, strict=True)
@@ -101,7 +102,7 @@ def _night(night: Night, clips: Sequence[Sample], is_folded: bool) -> str:
     figures = [row for row in summary_rows(summary) if row[0] != "Warning"]
     body = f"""<p class="note">{escape(night.subtitle)}</p>
 <p class="headline">{escape(night.headline)}</p>
-{warnings and f'<aside class="warnings"><b>Treat this night with care</b><ul>{warnings}</ul></aside>'}
+{warnings and f'<aside class="warnings"><b>Read with care</b><ul>{warnings}</ul></aside>'}
 <div class="tiles">{tiles}</div>
 <div class="timeline"><h3>Timeline</h3><div class="controls">{buttons}</div>
 {_legend(colours | {"quiet pause": "var(--pause)"})}
@@ -158,7 +159,8 @@ def _clips(night: Night, clips: Sequence[Sample]) -> str:
         sure = "" if math.isnan(snore.confidence) else f", {snore.confidence:.0%} sure"
         source = f"data:audio/wav;base64,{base64.b64encode(wav).decode()}"
         players.append(
-            f"<figure><figcaption><b>{kind}</b> {_link(night.when(snore.start), snore.start, snore.end)}"
+            f"<figure><figcaption><b>{kind}</b> "
+            f"{_link(night.when(snore.start), snore.start, snore.end)}"
             f' {level}{sure}</figcaption><audio controls src="{source}"></audio></figure>'
         )
     note = '<p class="note">All clips are played at the same peak level.</p>'

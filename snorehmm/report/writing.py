@@ -1,6 +1,7 @@
 """The one function that writes a report."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from snorehmm.audio.reader import Audio, Reader
 from snorehmm.errors import InvalidValueError
@@ -89,7 +90,7 @@ def save_report(
         return
     clips: list[list[Sample]] = [[] for _ in pages]
     if audio is not None:
-        sources = [audio] if isinstance(nights, Segmentation) else audio
+        sources: Any = [audio] if isinstance(nights, Segmentation) else audio
         if not isinstance(sources, list | tuple) or len(sources) != len(pages):
             raise InvalidValueError(
                 f"audio must be a list of {len(pages)} recordings, one per night."

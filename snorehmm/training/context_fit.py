@@ -117,7 +117,7 @@ def fit_context(
         net = _Net(len(is_target))
         hidden = [layer.weights for layer in (net.second, net.merge, *net.temporal)]
         others = [p for p in net.parameters() if not any(p is h for h in hidden)]
-        optimisers = (
+        optimisers: tuple[torch.optim.Optimizer, ...] = (
             torch.optim.Muon(hidden, LEARNING_RATE, WEIGHT_DECAY, adjust_lr_fn="match_rms_adamw"),
             torch.optim.AdamW(others, LEARNING_RATE, weight_decay=0.01),
         )

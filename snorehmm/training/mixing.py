@@ -53,7 +53,7 @@ def mix_scene(
     at = int(rng.uniform(-3, 3) * RATE) // _TICK * _TICK
     while at < count:
         clips = palette.clips[names[rng.choice(len(names), p=shares / shares.sum())]]
-        take = _take(clips[rng.integers(len(clips))], palette, rng)
+        take = _take(clips[int(rng.integers(len(clips)))], palette, rng)
         gain = 10 ** (rng.uniform(lowest_db, highest_db) / 20) / augment.peak_level(take.samples)
         if palette.interference and rng.random() < 0.2:
             level = gain * augment.peak_level(take.samples) * 10 ** (rng.uniform(-18, 0) / 20)
@@ -85,7 +85,7 @@ def _interfere(
 ) -> None:
     """Lay a quieter sound under the take that comes next; that take's labels win."""
     clips = palette.clips[name]
-    take = _take(clips[rng.integers(len(clips))], palette, rng)
+    take = _take(clips[int(rng.integers(len(clips)))], palette, rng)
     at += int(rng.integers(max(1, length - len(take.samples))))
     gain = np.float32(level / augment.peak_level(take.samples))
     _place(_cut(take, 0, length / RATE, 0.05), gain, at, scene, labels)
@@ -153,7 +153,7 @@ def _repeated(clip: TimedClip, events: Sequence[Span], rng: np.random.Generator)
     parts: list[Array] = []
     spans: list[Span] = []
     for _ in range(rng.integers(1, 4)):
-        event = events[rng.integers(len(events))]
+        event = events[int(rng.integers(len(events)))]
         start, end, fade = max(0, event.start - 0.15), event.end + 0.15, 0.15
         if end - start > 4.3:  # A breath-shaped piece of a long sound makes a hard negative.
             length = rng.uniform(0.6, 2.5)
