@@ -57,10 +57,8 @@ def coloured_noise(count: int, rng: np.random.Generator) -> Array:
     return np.asarray(noise / max(float(noise.std()), 1e-12))
 
 
-def band_limited(samples: Array, rate: int) -> Array:
-    """As if recorded at a lower sample rate."""
-    narrow = soxr.resample(soxr.resample(samples, RATE, rate), rate, RATE)
-    return np.asarray(np.resize(narrow, len(samples)))
+def resampled(samples: Array, rate: int, new_rate: int) -> Array:
+    return np.asarray(soxr.resample(samples, rate, new_rate))
 
 
 def through_codec(samples: Array, rng: np.random.Generator) -> Array:

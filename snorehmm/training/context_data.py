@@ -13,7 +13,7 @@ from snorehmm.model.pieces import UNLABELLED
 from snorehmm.support.arrays import Array
 from snorehmm.support.jit import kernel
 
-BATCH, OUTPUTS = 32, 160
+BATCH, OUTPUTS = 24, 216
 STRETCH, BAND_SHIFT, MASK_WIDTH = 0.22, 2.5, 9
 # Examples are chosen by stretches of this many frames.
 _STRETCH_FRAMES = 200
@@ -68,7 +68,7 @@ class Batches:
         rng, (excess, floor, states) = self._rng, self._examples
         odds = np.cumsum(self._labelled * (1 + HARD_WEIGHT * self._difficulty))
         stretches = np.searchsorted(odds, rng.uniform(0, odds[-1], BATCH), side="right")
-        centres = (stretches + rng.uniform(-0.3, 1.3, BATCH)) * _STRETCH_FRAMES
+        centres = (stretches + rng.uniform(-1, 2, BATCH)) * _STRETCH_FRAMES
         length = STRIDE * OUTPUTS + 2 * FRONT_REACH
         pace = np.exp(rng.uniform(-STRETCH, STRETCH, (BATCH, 1)))
         frames = (centres[:, None] + pace * (np.arange(length) - length / 2)).astype(np.int64)

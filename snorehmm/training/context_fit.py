@@ -1,5 +1,6 @@
 """Fitting the context net. This is the only module that needs torch."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -14,31 +15,33 @@ from snorehmm.model.pieces import UNLABELLED
 from snorehmm.support.arrays import Array
 from snorehmm.training.context_data import Batches
 
-FIRST_CHANNELS, SECOND_CHANNELS, CHANNELS = 16, 32, 64
-DILATIONS = (1, 2, 4, 8, 16, 1)
+FIRST_CHANNELS, SECOND_CHANNELS, CHANNELS = 16, 32, 96
+DILATIONS = (1, 2, 4, 8, 16, 32, 1)
 LEARNING_RATE, WEIGHT_DECAY = 6e-3, 0.1
 # Telling the target class from the rest counts this much more than telling states apart.
 TARGET_WEIGHT = 2.0
 _SMOOTHING = 0.01
-_INPUT_SCALE = 0.25
 
 
-class _Convolution(nn.Module):  # type: ignore[misc, unused-ignore]
-    """Over (batch, channel, time, band). The weights are a matrix, as Muon requires."""
+class _Normalised(nn.Module):  # type: ignore[misc, unused-ignore]
+    """A matrix product, batch normalisation and rectification, over the last axis."""
 
-    def __init__(self, inputs: int, outputs: int, size: tuple[int, int], **options: object) -> None:
+    def __init__(self, inputs: int, outputs: int) -> None:
         super().__init__()
-        fan_in = inputs * size[0] * size[1]
-        self.weights = nn.Parameter(torch.randn(outputs, fan_in) / fan_in**0.5)
-        self.norm = nn.BatchNorm2d(outputs)
-        self._shape, self._options = (outputs, *size, inputs), options
+        self.weights = nn.Parameter(torch.randn(outputs, inputs) / inputs**0.5)
+        self.norm = nn.BatchNorm1d(outputs)
 
-    def linear(self, image: Tensor) -> Tensor:
-        kernel = self.weights.view(self._shape).permute(0, 3, 1, 2)
-        return functional.conv2d(image, kernel, **self._options)  # type: ignore[call-overload, no-any-return, unused-ignore]
+    def forward(self, values: Tensor) -> Tensor:
+        return self._finished(functional.linear(values, self.weights))
 
-    def forward(self, image: Tensor) -> Tensor:
-        return functional.relu(self.norm(self.linear(image)))
+    def convolved(self, image: Tensor, size: tuple[int, int], step: tuple[int, int]) -> Tensor:
+        """The same on each patch of (batch, time, band, channel)."""
+        kernel = self.weights.view(len(self.weights), *size, -1).permute(0, 3, 1, 2)
+        products = functional.conv2d(image.permute(0, 3, 1, 2), kernel, stride=step)
+        return self._finished(products.permute(0, 2, 3, 1))
+
+    def _finished(self, products: Tensor) -> Tensor:
+        return functional.relu(self.norm(products.flatten(0, -2)), True).view(products.shape)
 
     def folded(self) -> Layer:
         """With the batch normalisation multiplied in."""
@@ -55,31 +58,33 @@ def _array(tensor: Tensor) -> Array:
 class _Net(nn.Module):  # type: ignore[misc, unused-ignore]
     def __init__(self, states: int) -> None:
         super().__init__()
-        self.first = _Convolution(
-            2, FIRST_CHANNELS, context.FIRST_KERNEL, stride=context.FIRST_STEP
+        self.first = _Normalised(2 * math.prod(context.FIRST_KERNEL), FIRST_CHANNELS)
+        self.second = _Normalised(
+            FIRST_CHANNELS * math.prod(context.SECOND_KERNEL), SECOND_CHANNELS
         )
-        self.second = _Convolution(
-            FIRST_CHANNELS, SECOND_CHANNELS, context.SECOND_KERNEL, stride=context.SECOND_STEP
-        )
-        self.merge = _Convolution(SECOND_CHANNELS, CHANNELS, (1, context.FRONT_BANDS))
-        self.temporal = [
-            _Convolution(CHANNELS, CHANNELS, (3, 1), dilation=(gap, 1), padding=(gap, 0))
-            for gap in DILATIONS
-        ]
+        self.merge = _Normalised(SECOND_CHANNELS * context.FRONT_BANDS, CHANNELS)
+        self.temporal = [_Normalised(3 * CHANNELS, CHANNELS) for _ in DILATIONS]
         self.registered = nn.ModuleList(self.temporal)
         self.output = nn.Linear(CHANNELS, states)
 
     def forward(self, heard: Tensor) -> Tensor:
-        """From (batch, frames, bands, 2) to (batch, outputs, states)."""
-        hidden = self.merge(self.second(self.first(heard.permute(0, 3, 1, 2) * _INPUT_SCALE)))
-        for layer in self.temporal:
-            hidden = hidden + layer(hidden)
-        logits: Tensor = self.output(hidden[..., 0].transpose(1, 2))
+        """From (batch, frames, bands, 2) to (batch, outputs, states).
+
+        Over time these are matrix products too: on a CPU, dilated convolutions are far slower.
+        """
+        hidden = self.first.convolved(heard, context.FIRST_KERNEL, context.FIRST_STEP)
+        hidden = self.second.convolved(hidden, context.SECOND_KERNEL, context.SECOND_STEP)
+        hidden = self.merge(hidden.flatten(2))
+        for layer, gap in zip(self.temporal, DILATIONS, strict=True):
+            # A crop wraps round, so that its ends hear more of the same scene, not a void.
+            taps = torch.cat([hidden.roll(gap, 1), hidden, hidden.roll(-gap, 1)], dim=2)
+            hidden = hidden + layer(taps)
+        logits: Tensor = self.output(hidden)
         return logits
 
     def exported(self) -> ContextNet:
         first = self.first.folded()
-        weights = first.weights.reshape(*context.FIRST_KERNEL, 2, -1) * np.float32(_INPUT_SCALE)
+        weights = first.weights.reshape(*context.FIRST_KERNEL, 2, -1)
         return ContextNet(
             Layer(np.ascontiguousarray(weights[:, :, 0]).reshape(-1, FIRST_CHANNELS), first.bias),
             weights[:, :, 1].sum(axis=0),  # The floor hardly moves within one patch.

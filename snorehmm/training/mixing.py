@@ -40,8 +40,8 @@ class _Take:
 
 def mix_scene(
     palette: Palette, seconds: float, rng: np.random.Generator
-) -> tuple[Array, list[Segment]]:
-    """One scene and its labels. Doubtful time is a gap between the labels."""
+) -> tuple[Array, int, list[Segment]]:
+    """One scene, its sample rate and its labels. Doubtful time is a gap between the labels."""
     count = int(seconds * RATE) // _TICK * _TICK
     scene = _room(palette, count, rng)
     labels = np.full(count // _TICK, palette.background, object)
@@ -70,7 +70,7 @@ def mix_scene(
         for start, stop in runs(labels == name)
         if stop - start >= _FEWEST_TICKS
     ]
-    return _recorded(scene * np.float32(_ROOM_RMS), rng), sorted(segments)
+    return *_recorded(scene * np.float32(_ROOM_RMS), rng), sorted(segments)
 
 
 def _interfere(
@@ -181,11 +181,15 @@ def _place(take: _Take, gain: np.float32, at: int, scene: Array, labels: Array) 
             labels[ticks] = span.label if augment.peak_level(heard) > 1 else None
 
 
-def _recorded(scene: Array, rng: np.random.Generator) -> Array:
+def _recorded(scene: Array, rng: np.random.Generator) -> tuple[Array, int]:
     if rng.random() < 0.12:
         scene = augment.gated(scene, rng)
     if rng.random() < 0.15:
         scene = augment.through_codec(scene, rng)
-    if rng.random() < 0.2:
-        scene = augment.band_limited(scene, int(rng.choice([4_000, 8_000, 8_000, 11_025])))
-    return scene.astype(np.float32)
+    rate = RATE
+    if rng.random() < 0.25:
+        rate = int(rng.choice([4_000, 8_000, 8_000, 11_025]))
+        scene = augment.resampled(scene, RATE, rate)
+        if rng.random() < 0.3:  # Saved at a higher rate than it was recorded at.
+            scene, rate = augment.resampled(scene, rate, RATE), RATE
+    return scene.astype(np.float32), rate

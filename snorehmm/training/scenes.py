@@ -162,10 +162,10 @@ def _scene(palettes: Sequence[Palette], seed: int, numbered: tuple[int, Path]) -
 
     number, path = numbered
     group = number % len(palettes)
-    samples, segments = mix_scene(
+    samples, rate, segments = mix_scene(
         palettes[group], SCENE_SECONDS, np.random.default_rng([seed, number])
     )
     with replacing(path, False) as scratch, scratch.open("wb") as file:
         scaled = samples * (0.9 / np.abs(samples).max())
-        soundfile.write(file, scaled, RATE, "PCM_16", format="FLAC", compression_level=0)
+        soundfile.write(file, scaled, rate, "PCM_16", format="FLAC", compression_level=0)
     return Recording(path, segments, subject=f"scene group {group + 1}")
