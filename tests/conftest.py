@@ -1,0 +1,66 @@
+from pathlib import Path
+
+import matplotlib
+import pytest
+import soundfile
+from sounds import TOY_NETWORK, toy_recording
+
+import snorehmm
+from snorehmm import synthetic
+
+matplotlib.use("Agg")
+SHARED = Path(__file__).parents[2] / "shared"
+
+
+def _shared(name):
+    if not (SHARED / name).is_dir():
+        pytest.skip(f"needs the folder shared/{name} beside the checkout")
+    return SHARED / name
+
+
+@pytest.fixture(scope="session")
+def corpus():
+    return _shared("corpus")
+
+
+@pytest.fixture(scope="session")
+def formats():
+    return _shared("formats")
+
+
+@pytest.fixture(scope="session")
+def sound():
+    """70 s of synthetic snoring at 16 kHz, exactly representable in 16 bits."""
+    samples = (synthetic.night(70)[0] * 32768).round() / 32768
+    samples.flags.writeable = False
+    return samples
+
+
+@pytest.fixture(scope="session")
+def night(sound):
+    return snorehmm.segment(sound, sample_rate=16_000)
+
+
+@pytest.fixture(scope="session")
+def wav(sound, tmp_path_factory):
+    path = tmp_path_factory.mktemp("audio") / "night.wav"
+    soundfile.write(path, sound, 16_000, "PCM_16")
+    return path
+
+
+@pytest.fixture(scope="session")
+def toys():
+    return [toy_recording(seed) for seed in range(4)]
+
+
+@pytest.fixture(scope="session")
+def toy_model(toys):
+    return snorehmm.train(toys[:3], TOY_NETWORK)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    from matplotlib import pyplot
+
+    pyplot.close("all")

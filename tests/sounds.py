@@ -1,0 +1,78 @@
+"""Made-up sounds and files for the tests."""
+
+import av
+import numpy as np
+import soundfile
+
+from snorehmm import Network, Recording, Segment, SoundClass
+
+RATE = 16_000
+TOY_NETWORK = Network(
+    {"chirp": SoundClass(3, 2), "hiss": SoundClass(2, 2, "diagonal"), "room": SoundClass(1, 2)}
+)
+
+
+def toy_sound(label, count, rng, pitch=1.0):
+    if label == "chirp":
+        return 0.1 * np.sin(2 * np.pi * np.cumsum(np.linspace(400, 2400, count) * pitch) / RATE)
+    return np.diff(rng.normal(0, 0.03, count + 1)) if label == "hiss" else np.zeros(count)
+
+
+def toy_recording(seed, events=14, pitch=1.0, subject=None):
+    """Chirps and hisses with quiet between them, fully labelled."""
+    rng = np.random.default_rng(seed)
+    order = ["room"]
+    for label in rng.permutation(["chirp", "hiss"] * (events // 2)):
+        order += [str(label), "room"]
+    counts = 160 * rng.integers(50, 110, len(order))
+    parts = [toy_sound(label, n, rng, pitch) for label, n in zip(order, counts, strict=True)]
+    samples = np.concatenate(parts) + rng.normal(0, 0.002, counts.sum())
+    edges = (np.append(0, np.cumsum(counts)) / RATE).tolist()
+    labels = [Segment(edges[i], edges[i + 1], label) for i, label in enumerate(order)]
+    return Recording(samples.astype("f4"), labels, sample_rate=RATE, subject=subject)
+
+
+def save_labelled(recording, stem):
+    """As STEM.wav and STEM.txt."""
+    audio, labels = stem.with_suffix(".wav"), stem.with_suffix(".txt")
+    audio.parent.mkdir(parents=True, exist_ok=True)
+    soundfile.write(audio, recording.audio, RATE)
+    labels.write_text("".join(f"{s.start}\t{s.end}\t{s.label}\n" for s in recording.labels))
+    return audio, labels
+
+
+def encode(path, samples, codec, rate, container=None, with_video=False):
+    """Write mono `samples`, which are at `rate`, with FFmpeg's encoder."""
+    with av.open(str(path), "w", format=container) as out:
+        if with_video:
+            video = out.add_stream("mpeg4", rate=1, width=32, height=32)
+        stream = out.add_stream(codec, rate=rate, layout="mono")
+        stream.bit_rate = 12_200 if "amr" in codec else 48_000
+        if with_video:
+            picture = av.VideoFrame.from_ndarray(np.zeros((32, 32, 3), "u1"), format="rgb24")
+            out.mux([*video.encode(picture), *video.encode()])
+        frame = av.AudioFrame.from_ndarray(np.array(samples[None], "f4"), "flt", "mono")
+        frame.sample_rate, frame.pts = rate, 0
+        out.mux([*stream.encode(frame), *stream.encode()])
+    return path
+
+
+def spans(segments):
+    return np.array([(s.start, s.end) for s in segments])
+
+
+def mutated(data, rng, reach=None):
+    """`data` with a few bytes changed, removed or repeated, or cut short."""
+    data = bytearray(data)
+    for _ in range(rng.integers(1, 4)):
+        at = int(rng.integers(max(1, min(len(data), reach or len(data)))))
+        kind, length = rng.integers(5), int(rng.integers(1, 9))
+        if kind == 0:
+            del data[at : at + length]
+        elif kind == 1:
+            data[at:at] = data[at : at + length]
+        elif kind == 2:
+            del data[at:]
+        else:
+            data[at : at + 1] = [rng.choice([0, 255, *b'"\t\n-.,9e', rng.integers(256)])]
+    return bytes(data)
