@@ -47,7 +47,7 @@ def encode(path, samples, codec, rate, container=None, with_video=False):
         if with_video:
             video = out.add_stream("mpeg4", rate=1, width=32, height=32)
         stream = out.add_stream(codec, rate=rate, layout="mono")
-        stream.bit_rate = 12_200 if "amr" in codec else 48_000
+        stream.bit_rate = 48_000
         if with_video:
             picture = av.VideoFrame.from_ndarray(np.zeros((32, 32, 3), "u1"), format="rgb24")
             out.mux([*video.encode(picture), *video.encode()])

@@ -4,6 +4,7 @@ import struct
 import warnings
 from datetime import datetime
 
+import av
 import edfio
 import numpy as np
 import pytest
@@ -51,8 +52,6 @@ def test_eight_bit_wav_equals_soundfile(tmp_path, sound, subtype):
         ("a.mp3", "libmp3lame", 22_050),
         ("a.opus", "libopus", 48_000),
         ("a.webm", "libopus", 48_000),
-        ("a.amr", "libopencore_amrnb", 8_000),
-        ("a.3gp", "libopencore_amrnb", 8_000),
         ("video.mp4", "aac", 48_000),
     ],
 )
@@ -62,6 +61,22 @@ def test_phone_formats(tmp_path, sound, night, name, codec, rate):
     assert found.duration == pytest.approx(30, abs=0.15)
     assert not found.findings
     assert np.allclose(spans(found.snores[:6]), spans(night.snores[:6]), atol=0.3)
+
+
+def test_amr_alone_and_in_3gp(tmp_path):
+    """FFmpeg has no AMR encoder of its own, but any 244 bits make a valid 20 ms frame."""
+    rng = np.random.default_rng(0)
+    frames = b"".join(b"\x3c" + rng.bytes(30) + b"\0" for _ in range(250))
+    (tmp_path / "a.amr").write_bytes(b"#!AMR\n" + frames)
+    with av.open(tmp_path / "a.amr") as source, av.open(tmp_path / "a.3gp", "w") as target:
+        stream = target.add_stream_from_template(source.streams[0], opaque=True)
+        for packet in source.demux():
+            if packet.size:
+                packet.stream = stream
+                target.mux(packet)
+    samples = read_all(tmp_path / "a.amr")
+    assert (samples.shape, samples.any()) == ((40_000, 1), True)
+    assert np.array_equal(read_all(tmp_path / "a.3gp"), samples)
 
 
 @pytest.mark.parametrize("suffix", ["mp3", "ogg"])

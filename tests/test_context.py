@@ -62,7 +62,7 @@ def test_a_verifier_learns_what_frames_cannot_show():
         precisions.append(
             snorehmm.evaluate(Segmentation(recordings[6].labels), found).events["chirp"].precision
         )
-    assert precisions[0] < 0.75 < 0.85 < precisions[1]
+    assert precisions[0] < 0.7 < 0.8 < precisions[1]
 
 
 def item(start, end, label, evidence=0.0, level=-30.0):

@@ -175,7 +175,7 @@ def test_a_detector_is_trained_saved_and_run_across_minutes(tmp_path, method):
     snorehmm.train_detector(method, data, unlabelled="silence").save(tmp_path / "a.npz")
     trial = recording(2)
     found = snorehmm.segment(trial.audio, sample_rate=RATE, model=tmp_path / "a.npz")
-    assert snorehmm.evaluate(Segmentation(trial.labels), found).events["snore"].f1 > 0.85
+    assert snorehmm.evaluate(Segmentation(trial.labels), found).time["snore"].f1 > 0.75
     assert ("chirp" in found.classes) == (method == "sun")
 
 

@@ -94,7 +94,8 @@ def test_sound_is_embedded_only_when_asked(visit, night, wav):
         == ["Loudest"] * 3 + ["Typical"] * 3 + ["Least certain"] * 3
     )
     seconds = page.evaluate(
-        "async () => { const a = document.querySelector('audio'); await a.play(); return a.duration }"
+        "async () => { const a = document.querySelector('audio'); "
+        "await a.play(); return a.duration }"
     )
     assert seconds == pytest.approx(
         max(night.snores, key=lambda s: s.level_db).duration + 1.4, abs=0.01

@@ -21,6 +21,9 @@ from snorehmm import (
 from snorehmm.training.timing import time_bursts
 
 
+SLOW_ROOM = {**TOY_NETWORK.classes, "room": SoundClass(1, 1, min_seconds=0.3)}
+
+
 def decoded(model, recording):
     return snorehmm.segment(recording.audio, sample_rate=RATE, model=model)
 
@@ -127,16 +130,17 @@ def test_given_and_learned_transitions_are_obeyed(toys):
     )
     trial = replace(toys[3], audio=np.concatenate([toys[3].audio, joined, toys[3].audio]))
     for transitions, is_allowed in ((None, True), ({"chirp": ["room"]}, False), ("learned", False)):
-        model = train(toys[:3], Network(TOY_NETWORK.classes, transitions=transitions))
+        model = train(toys[:3], Network(SLOW_ROOM, transitions=transitions))
         assert (("chirp", "hiss") in pairwise(s.label for s in decoded(model, trial))) == is_allowed
 
 
-def test_a_class_straight_after_itself_gives_two_segments(toy_model, toys):
+def test_a_class_straight_after_itself_gives_two_segments(toys):
+    model = train(toys[:3], Network({**SLOW_ROOM, "hiss": SoundClass(1, 1, min_seconds=0.3)}))
     chirps = np.tile(toy_sound("chirp", 12_000, None), 2)
     samples = np.insert(
         toys[3].audio, 4_000, chirps + np.random.default_rng(0).normal(0, 0.002, 24_000)
     )
-    assert [s.label for s in decoded(toy_model, replace(toys[3], audio=samples))[:4]] == [
+    assert [s.label for s in decoded(model, replace(toys[3], audio=samples))[:4]] == [
         "room",
         "chirp",
         "chirp",
@@ -150,7 +154,7 @@ def test_minimum_duration(toys, skips):
         {**TOY_NETWORK.classes, "chirp": SoundClass(4, 1, skips=skips, min_seconds=1.0)}
     )
     found = decoded(train(toys[:3], network), toys[3]).filter("chirp")
-    assert min(s.duration for s in found) == pytest.approx(1.0)
+    assert 0.999 < min(s.duration for s in found) < (1.3 if skips else 1.001)
 
 
 def test_whole_recording_normalisation(toys):

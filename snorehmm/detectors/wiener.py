@@ -17,7 +17,7 @@ from snorehmm.support.stages import Blocks, run
 _FRAME_SECONDS, _FRAMES_AT_ONCE = 0.04, 500
 # A frame is background while its bins are, on average, less than this far over the template.
 _BACKGROUND_RATIO = 2.0
-_TEMPLATE_MEMORY, _PRIOR_MEMORY = 0.97, 0.96
+_TEMPLATE_MEMORY, _PRIOR_MEMORY = 0.97, 0.98
 # After this many frames (10 s) with no background, the room has changed: start again.
 _PATIENCE = 500
 
@@ -48,10 +48,9 @@ class Suppressor:
         spectra = scipy.fft.rfft(sliding_window_view(block, 2 * step)[::step] * self._taper)
         power = np.abs(spectra).astype(np.float64) ** 2
         if self._since_background >= _PATIENCE and power.any():
-            # The first and last frames may be part padding, and so falsely quiet.
-            totals = np.where(power.any(axis=1), power.sum(axis=1), np.inf)
-            totals[[0, -1, -min(2, len(totals))]] *= 100
-            self._template = uniform_filter1d(power[totals.argmin()], 9, mode="nearest")
+            heard = power[power.any(axis=1)]
+            quietest = heard[np.argsort(heard.sum(axis=1))[: 1 + len(heard) // 20]]
+            self._template = uniform_filter1d(quietest.mean(axis=0), 3, mode="nearest")
             self._template = np.maximum(self._template, self._template.max() * 1e-12)
             self._since_background = 0
         self._since_background = _gains(
@@ -72,7 +71,7 @@ def _gains(power: Array, template: Array, clean: Array, least: float, since: int
     for frame in range(len(power)):
         row, ratio = power[frame], 0.0
         for i in range(bins):
-            ratio += min(row[i] / (template[i] + 1e-300), 10.0) / bins
+            ratio += min(row[i] / (template[i] + 1e-300), 1e6) / bins
         since += 1
         if 0 < ratio < _BACKGROUND_RATIO:
             since = 0

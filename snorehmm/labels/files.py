@@ -8,7 +8,7 @@ from pathlib import Path
 
 from snorehmm.errors import LabelError
 from snorehmm.labels import edf, native, speech, tables, textgrid
-from snorehmm.labels.names import LabelMap, spellings
+from snorehmm.labels.names import LabelMap, folded, spellings
 from snorehmm.labels.rows import Parsed, Request
 from snorehmm.labels.text import decoded
 from snorehmm.segments import Segment, Timeline
@@ -115,7 +115,8 @@ def relabelled(timeline: Timeline, label_map: LabelMap | None) -> Timeline:
     """With labels renamed by the map; those mapped to None are dropped."""
     if not label_map:
         return timeline
-    names = spellings(timeline.classes, label_map, timeline.classes)
+    mapped, changed = spellings(timeline.classes, label_map, ()), set(map(folded, label_map))
+    names = {old: mapped[old] if folded(old) in changed else old for old in timeline.classes}
     segments = [
         replace(segment, label=name)
         for segment in timeline.segments

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -60,6 +61,16 @@ def mean_level(windows: Windows, segments: Sequence[Segment]) -> Array:
         return np.asarray(10 * np.log10(windows.sums(heard, energy) / windows.sums(heard, seconds)))
 
 
+def background_level(windows: Windows, segments: Sequence[Segment]) -> Array:
+    """Like `mean_level`, but a long silence counts in every window that it reaches."""
+    edges = np.union1d(windows.starts, windows.ends)
+    parts = []
+    for s in segments:
+        inner = edges[np.searchsorted(edges, s.start, "right") : np.searchsorted(edges, s.end)]
+        parts += [Segment(a, b, s.label, s.level_db) for a, b in pairwise([s.start, *inner, s.end])]
+    return mean_level(windows, parts)
+
+
 def relative_level(
     windows: Windows,
     snores: Sequence[Segment],
@@ -69,6 +80,6 @@ def relative_level(
     """Snores over breaths in dB, and where the background stood in for inaudible breaths."""
     reference = mean_level(windows, breaths)
     is_inaudible = np.isnan(reference)
-    reference[is_inaudible] = mean_level(windows, background)[is_inaudible]
+    reference[is_inaudible] = background_level(windows, background)[is_inaudible]
     values = mean_level(windows, snores) - reference
     return values, is_inaudible & ~np.isnan(values)

@@ -39,7 +39,8 @@ class SoundClass:
     skips : bool
         Whether a path may jump over one inner state.
     min_seconds : float
-        No segment is shorter, unless the recording begins or ends inside it.
+        No segment is shorter, unless the recording begins or ends inside it. The time is
+        shared equally among the states that cannot be skipped.
     entry_penalty : float, optional
         Overrides the network's, for this class.
     """

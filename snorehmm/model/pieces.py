@@ -91,7 +91,7 @@ def _timed(spans: Array, network: Network, live: Array) -> tuple[Array, list[Run
     for unit, start, stop in spans[(spans[:, 1] < count) & (spans[:, 2] > 0)].tolist():
         first, last = max(start, 0), min(stop, count)
         heard = np.flatnonzero(live[first:last])
-        if len(heard):  # Zeros that pad a sound say nothing of it.
+        if len(heard) > _SLACK:  # Zeros that pad a sound say nothing of it.
             first, last = first + int(heard[0]), first + int(heard[-1]) + 1
         if last - first < fewest[unit]:
             continue
