@@ -20,7 +20,6 @@ from snorehmm import (
 )
 from snorehmm.training.timing import time_bursts
 
-
 SLOW_ROOM = {**TOY_NETWORK.classes, "room": SoundClass(1, 1, min_seconds=0.3)}
 
 

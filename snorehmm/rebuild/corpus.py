@@ -19,6 +19,11 @@ _LABELS = {
 }
 # Voices and television are what bedrooms hold most, so those clips are drawn twice as often.
 _DOUBLED = ("speech", "music")
+MIXING: dict[str, Any] = {
+    "bursts": {"snore": "breath", "breath": "breath"},
+    "shares": {"snore": 0.36, "other": 0.48, "breath": 0.09, "duvet": 0.07},
+    "interference": "other",
+}
 
 
 def manifest(corpus: Path, split: str) -> list[dict[str, str]]:
@@ -27,22 +32,18 @@ def manifest(corpus: Path, split: str) -> list[dict[str, str]]:
     return [row for row in rows if row["split"] == split]
 
 
-def scenes(corpus: Path, split: str, folder: Path, count: int, **options: Any) -> list[Recording]:
-    """Scenes from one split's clips, with model-labelled times."""
-    rows = manifest(corpus, split)
-    clips = [
+def clips(corpus: Path, split: str) -> list[Clip]:
+    return [
         Clip(corpus / row["file"], _LABELS[row["kind"]], subject=row["group"])
-        for row in rows
+        for row in manifest(corpus, split)
         if row["kind"] in _LABELS
         for _ in range(1 + (row["kind"] in _DOUBLED))
     ]
+
+
+def scenes(corpus: Path, split: str, folder: Path, count: int, **options: Any) -> list[Recording]:
+    """Scenes from one split's clips, with model-labelled times."""
+    impulses = [corpus / row["file"] for row in manifest(corpus, split) if row["kind"] == "impulse"]
     return mix_scenes(
-        clips,
-        folder,
-        count=count,
-        bursts={"snore": "breath", "breath": "breath"},
-        shares={"snore": 0.36, "other": 0.48, "breath": 0.09, "duvet": 0.07},
-        interference="other",
-        impulses=[corpus / row["file"] for row in rows if row["kind"] == "impulse"],
-        **options,
+        clips(corpus, split), folder, count=count, impulses=impulses, **MIXING, **options
     )

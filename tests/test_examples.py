@@ -1,0 +1,113 @@
+"""The code in the README, the docs, the docstrings and examples/ all runs."""
+
+import doctest
+import importlib
+import re
+import runpy
+import shlex
+import sys
+import types
+from pathlib import Path
+
+import nbclient
+import nbformat
+import numpy as np
+import pytest
+import soundfile
+from sounds import RATE, encode, save_labelled, toy_recording, toy_sound
+
+import snorehmm
+from snorehmm.cli.parser import parser
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+def write_clips(folder):
+    rng = np.random.default_rng(0)
+    for label, sound in (("cough", "hiss"), ("whistle", "chirp")):
+        (folder / label).mkdir(parents=True)
+        for number in range(3):
+            soundfile.write(folder / label / f"{number}.wav", toy_sound(sound, 9_000, rng), RATE)
+
+
+@pytest.mark.filterwarnings("ignore::snorehmm.SnoreHMMWarning")
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_python_in_the_docs(page, tmp_path, monkeypatch, sound, night):
+    monkeypatch.chdir(tmp_path)
+    Path("study").mkdir()
+    for name in ("night.m4a", "study/a.m4a"):
+        encode(name, sound, "aac", RATE)
+    night.filter("snore").save("night.txt")
+    soundfile.write("tone.wav", 0.1 * np.sin(np.arange(RATE) * np.pi / 8), RATE)
+    write_clips(Path("clips"))
+    for seed, subject in enumerate(("a", "b", "c")):
+        _, labels = save_labelled(toy_recording(seed), Path("labelled", subject, "1"))
+        text = labels.read_text().replace("hiss", "cough").replace("chirp", "snore")
+        labels.write_text(text.replace("room", "silence"))
+    names = {}
+    for code in blocks(page, "python"):
+        exec(code, names)
+    assert names["snorehmm"] is snorehmm
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_commands_parse_and_links_lead_somewhere(page):
+    for line in "".join(blocks(page, "sh")).splitlines():
+        if line.startswith("snorehmm "):
+            assert parser().parse_args(shlex.split(line, comments=True)[1:]).command
+    for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
+        assert (page.parent / link).exists(), link
+
+
+def test_the_api_page_has_every_public_name():
+    page = (ROOT / "docs/api.md").read_text("utf-8")
+    assert [name for name in snorehmm.__all__ if f"`{name}" not in page] == []
+
+
+def test_docstring_examples():
+    modules = (importlib.import_module(f"snorehmm.{name}") for name in snorehmm._HOMES)
+    results = [doctest.testmod(module) for module in modules]
+    assert sum(r.failed for r in results) == 0 < sum(r.attempted for r in results)
+
+
+def test_the_notebook_runs_and_draws():
+    notebook = nbformat.read(ROOT / "examples/night.ipynb", 4)
+    nbclient.execute(notebook, timeout=180)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 4
+
+
+def test_own_classes_example(corpus, capsys):
+    runpy.run_path(ROOT / "examples/own_classes.py")["main"](corpus, "dog", "clock_alarm")
+    assert re.search(r"3 folds, unseen subjects.*\ndog +\d+", capsys.readouterr().out, re.DOTALL)
+
+
+def test_microphone_example(monkeypatch, capsys, sound, night):
+    class Microphone:
+        samplerate = RATE
+
+        def __init__(self, channels, callback):
+            self.callback = callback
+
+        def __enter__(self):
+            self.callback(sound[:, None])
+            self.callback(CtrlC())
+
+        def __exit__(self, *_):
+            pass
+
+    class CtrlC:
+        def copy(self):
+            return self
+
+        def __array__(self, *_, **__):
+            raise KeyboardInterrupt
+
+    monkeypatch.setitem(sys.modules, "sounddevice", types.SimpleNamespace(InputStream=Microphone))
+    runpy.run_path(ROOT / "examples/microphone.py", run_name="__main__")
+    assert capsys.readouterr().out.count("snore at") == len(night.snores)
