@@ -12,20 +12,21 @@ from pathlib import Path
 from common import show
 
 import snorehmm
-from snorehmm import Clip, Recording, Segment, Segmentation
+from snorehmm import Recording, Segmentation
 from snorehmm.rebuild import corpus as rebuild
 from snorehmm.rebuild.recipes import paper_network
-from snorehmm.segments import cropped, with_gaps_filled
-from snorehmm.training.scenes import timed
+from snorehmm.segments import cropped
 from snorehmm.training.timing import RATE
 
 
 def halves(clip):
-    sound = timed({"snore": "breath"}, clip)
-    length = len(sound.samples) / RATE
-    spans = sorted(Segment(s.start, min(s.end, length), s.label or "") for s in sound.spans)
-    labels = [s for s in with_gaps_filled(spans, 0, length, "silence") if s.label]
-    return sound.samples, cropped(labels, 0, length / 2), cropped(labels, length / 2, length)
+    whole = rebuild.as_recorded(clip)
+    length = len(whole.audio) / RATE
+    return (
+        whole.audio,
+        cropped(whole.labels, 0, length / 2),
+        cropped(whole.labels, length / 2, length),
+    )
 
 
 def main(corpus):
@@ -38,7 +39,7 @@ def main(corpus):
 
     truths, results = [], {"not adapted": [], "from labels": [], "from its own output": []}
     for clip in (c for c in clips if c.subject in held_out and c.label == "snore"):
-        samples, first, second = halves(Clip(clip.audio, "snore"))
+        samples, first, second = halves(clip)
         if not all(any(s.label == "snore" for s in half) for half in (first, second)):
             continue
         try:

@@ -14,6 +14,7 @@ MUTED_DB = -200.0
 _SLOPE_FRAMES, _MOST_WIDENING = 10, 30
 _MERGE_GAP, _COMPARED, _SIMILAR = 0.2, RATE // 10, 0.8
 _SHORTEST, _LONGEST = 0.2, 3.5
+_LONGEST_CORE, _RAISE_DB = 3.0, 6.0
 
 
 def frame_levels(samples: Array) -> Array:
@@ -45,7 +46,7 @@ def smoothed(thresholds: Sequence[float], index: int) -> float:
 def events(samples: Array, levels: Array, thresholds: Array) -> list[tuple[int, int]]:
     """(first, stop) frames of the events that pass the fragmentation and duration tests."""
     slopes = correlate1d(levels, np.arange(_SLOPE_FRAMES) - (_SLOPE_FRAMES - 1) / 2, mode="nearest")
-    cores = [(a, b) for a, b in runs(levels > thresholds) if b - a > 4]
+    cores = _cores(levels - thresholds)
     merged: list[tuple[int, int]] = []
     for number, (first, stop) in enumerate(cores):
         earliest = max(first - _MOST_WIDENING, merged[-1][1] if merged else 0)
@@ -57,10 +58,25 @@ def events(samples: Array, levels: Array, thresholds: Array) -> list[tuple[int, 
         while stop < latest and slopes[min(len(levels) - 1, stop + _SLOPE_FRAMES // 2)] < 0:
             stop += 1
         is_near = merged and (first - merged[-1][1]) / FRAME_RATE < _MERGE_GAP
-        if is_near and _alike(samples, cores[number - 1][1] * STEP, cores[number][0] * STEP):
+        fits = is_near and (stop - merged[-1][0]) / FRAME_RATE <= _LONGEST
+        if fits and _alike(samples, cores[number - 1][1] * STEP, cores[number][0] * STEP):
             first = merged.pop()[0]
         merged.append((first, stop))
     return [(a, b) for a, b in merged if _SHORTEST <= (b - a) / FRAME_RATE <= _LONGEST]
+
+
+def _cores(excess: Array) -> list[tuple[int, int]]:
+    """Runs over the threshold. It rises within a run too long to be one event.
+
+    Otherwise any background that lasts under a minute would hide every snore above it.
+    """
+    cores = []
+    for first, stop in runs(excess > 0):
+        if stop - first > _LONGEST_CORE * FRAME_RATE:
+            cores += [(first + a, first + b) for a, b in _cores(excess[first:stop] - _RAISE_DB)]
+        elif stop - first > 4:
+            cores.append((first, stop))
+    return cores
 
 
 def _alike(samples: Array, end: int, start: int) -> bool:

@@ -23,7 +23,8 @@ def main() -> None:
             count = max(map(recipes.scenes_needed, options.only))
             scenes = corpus.scenes(options.corpus, "train", Path(folder), count)
             for name in options.only:
-                recipes.fitted(name, scenes).save(output / f"{name}.npz", overwrite=True)
+                model = recipes.fitted(name, scenes, options.corpus)
+                model.save(output / f"{name}.npz", overwrite=True)
                 print(f"{name}: saved after {(time.monotonic() - began) / 60:.1f} min", flush=True)
     except SnoreHMMError as error:
         parser.exit(1, f"error: {error}\n")

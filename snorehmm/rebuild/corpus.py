@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from snorehmm.model.recordings import Recording
+from snorehmm.segments import SILENCE, Segment, cropped, with_gaps_filled
 from snorehmm.support.files import open_to_read
-from snorehmm.training.scenes import Clip, mix_scenes
+from snorehmm.training.scenes import Clip, mix_scenes, timed
+from snorehmm.training.timing import RATE
 
 _LABELS = {
     "snore": "snore",
@@ -47,3 +49,14 @@ def scenes(corpus: Path, split: str, folder: Path, count: int, **options: Any) -
     return mix_scenes(
         clips(corpus, split), folder, count=count, impulses=impulses, **MIXING, **options
     )
+
+
+def as_recorded(clip: Clip) -> Recording:
+    """A snoring clip, unmixed, with model-labelled times."""
+    sound = timed(MIXING["bursts"], clip)
+    length = len(sound.samples) / RATE
+    spans = cropped(sorted(Segment(s.start, s.end, s.label or "") for s in sound.spans), 0, length)
+    labels = [
+        s for s in with_gaps_filled(spans, 0, length, SILENCE) if s.label and s.duration > 0.05
+    ]
+    return Recording(sound.samples, labels, sample_rate=RATE, subject=clip.subject)

@@ -1,12 +1,14 @@
 """How each bundled model is fitted."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from snorehmm.detectors.fitting import train_detector
 from snorehmm.model.method import Method
 from snorehmm.model.network import Network, SoundClass
 from snorehmm.model.recordings import Recording
+from snorehmm.rebuild.corpus import as_recorded, clips
 from snorehmm.training.train import train
 
 SCENES, CONTEXT_STEPS = 4500, 12_000
@@ -35,14 +37,16 @@ def scenes_needed(name: str) -> int:
     return _SCENES_USED.get(name, _DETECTOR_SCENES)
 
 
-def fitted(name: Any, scenes: Sequence[Recording]) -> Method:
+def fitted(name: Any, scenes: Sequence[Recording], corpus: Path) -> Method:
     scenes = scenes[: scenes_needed(name)]
     if name == "default":
         model = train(
             scenes, paper_network(28), context_steps=CONTEXT_STEPS, verify=True, name=name
         )
     elif name == "duckitt":
-        model = train(scenes, paper_network(60), name=name)
+        # A cepstral mean moves with the share of snoring, so it must also hear unbroken snoring.
+        unmixed = [as_recorded(clip) for clip in clips(corpus, "train") if clip.label == "snore"]
+        model = train([*scenes, *unmixed], paper_network(60), name=name)
     else:
         return train_detector(name, scenes)
     model.provenance["data"] = _TERMS
