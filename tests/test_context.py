@@ -82,7 +82,7 @@ def test_cues_worked_by_hand():
 
 
 def test_a_rejected_segment_joins_its_runner_up():
-    verifier = Verifier((1, 0, 0, 0, 0, 0, 0, 0), 0, 0)
+    verifier = Verifier({"other": (1, *[0] * 8), "breath": (*[0] * 8, 3)}, 0)
     items = [
         item(0, 1, "other", level=-20),
         item(1, 2, "snore", -1),
@@ -93,7 +93,7 @@ def test_a_rejected_segment_joins_its_runner_up():
     other, snore = run(Verification(verifier, "snore", "silence", 0), items)
     assert (other.start, other.end, other.label) == (0, 3, "other")
     assert other.level_db == pytest.approx(10 * np.log10((0.01 + 0.002) / 3))
-    assert snore.confidence == pytest.approx(1 / (1 + np.exp(-2)))
+    assert snore.confidence == pytest.approx(1 / (1 + np.exp(-2) + np.exp(-3)))
 
 
 def test_a_lone_snore_passes(sound, night):

@@ -74,11 +74,11 @@ def restored(header: dict[str, Any], arrays: Arrays) -> Parameters:
     )
 
 
-def _verifier(weights: list[float], bias: float, threshold: float) -> Verifier:
-    if len(weights) != len(CUES):
-        raise ValueError(f"the verifier needs {len(CUES)} weights")
-    values = [checks.number("A verifier weight", value) for value in (*weights, bias, threshold)]
-    return Verifier(tuple(values[:-2]), *values[-2:])
+def _verifier(rivals: dict[str, list[float]], threshold: float) -> Verifier:
+    if {len(weights) for weights in rivals.values()} != {len(CUES) + 1}:
+        raise ValueError(f"the verifier needs {len(CUES) + 1} weights for each rival")
+    checked = {k: tuple(checks.number("A weight", w) for w in row) for k, row in rivals.items()}
+    return Verifier(checked, checks.number("The threshold", threshold))
 
 
 def _mixtures(arrays: Arrays, states: int, size: int) -> Mixtures:

@@ -6,8 +6,9 @@ doubtful one among other noises probably is not.
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from operator import mul
 from typing import NamedTuple
 
 from snorehmm.segments import Segment, joined
@@ -46,14 +47,19 @@ class Reached(NamedTuple):
 
 @dataclass(frozen=True)
 class Verifier:
-    """Logistic regression on `CUES`. A segment passes if its log odds reach `threshold`."""
+    """For each rival class, a logistic regression: a weight per cue, then a bias.
 
-    weights: tuple[float, ...]
-    bias: float
+    Rivals need their own, since company makes a snore less likely to be an engine but not less
+    likely to be a loud breath. A segment passes if its log odds against all reach `threshold`.
+    """
+
+    rivals: Mapping[str, tuple[float, ...]]
     threshold: float
 
     def log_odds(self, values: Sequence[float]) -> float:
-        return self.bias + sum(w * v for w, v in zip(self.weights, values, strict=True))
+        leads = [sum(map(mul, weights, (*values, 1))) for weights in self.rivals.values()]
+        least: float = min(leads)
+        return least - math.log(sum(math.exp(least - lead) for lead in leads))
 
 
 def cues(candidate: Decoded, around: Sequence[Decoded], quiet: str | None) -> list[float]:

@@ -41,7 +41,7 @@ def fitted(name: Any, scenes: Sequence[Recording], corpus: Path) -> Method:
     scenes = scenes[: scenes_needed(name)]
     if name == "default":
         model = train(
-            scenes, paper_network(28), context_steps=CONTEXT_STEPS, verify=True, name=name
+            scenes, paper_network(32), context_steps=CONTEXT_STEPS, verify=True, name=name
         )
     elif name == "duckitt":
         # A cepstral mean moves with the share of snoring, so it must also hear unbroken snoring.

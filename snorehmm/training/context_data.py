@@ -14,7 +14,7 @@ from snorehmm.support.arrays import Array
 from snorehmm.support.jit import kernel
 
 BATCH, OUTPUTS = 24, 216
-STRETCH, BAND_SHIFT, MASK_WIDTH = 0.22, 2.5, 9
+STRETCH, BAND_SHIFT, MASK_WIDTH = 0.25, 3.0, 12
 # Examples are chosen by stretches of this many frames.
 _STRETCH_FRAMES = 200
 # How much more often a stretch is drawn when the net takes all of it for the target class.

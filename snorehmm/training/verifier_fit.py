@@ -17,8 +17,7 @@ from snorehmm.support.stages import run
 from snorehmm.support.threads import serial_blas
 from snorehmm.training.reestimation import Workshop
 
-THRESHOLD = 0.0
-_FEWEST_OF_EACH = 10
+_FEWEST = 10
 # More segments than can lie within the verifier's reach on either side.
 _AROUND = 200
 
@@ -37,7 +36,7 @@ def split(recordings: Sequence[Labelled]) -> tuple[list[Labelled], list[Labelled
 
 
 def _candidates(parameters: Parameters, recording: Labelled) -> list[list[float]]:
-    """Rows of cues, each followed by whether the labels agree."""
+    """Rows of cues, each followed by the number of the class that the labels give."""
     replay = partial(mono_blocks, recording.reader, parameters.features.sample_rate)
     with serial_blas:
         items = run(candidate_stage(parameters, Job(replay=replay), True), replay())
@@ -47,14 +46,12 @@ def _candidates(parameters: Parameters, recording: Labelled) -> list[list[float]
         -1, 2
     )
     seconds = seconds_by_label(recording.filled(1e9), spans, parameters.network.names)
-    target = seconds[:, parameters.network.names.index(parameters.target)]
+    known, target = seconds.sum(axis=1), parameters.network.names.index(parameters.target)
+    truths = np.where(seconds[:, target] > known / 3, target, seconds.argmax(axis=1))
     return [
-        [
-            *cues(decoded[i], decoded[max(0, i - _AROUND) : i + _AROUND], parameters.quiet),
-            own > known / 3,
-        ]
-        for i, own, known in zip(chosen, target, seconds.sum(axis=1), strict=True)
-        if known > decoded[i].segment.duration / 2
+        [*cues(decoded[i], decoded[max(0, i - _AROUND) : i + _AROUND], parameters.quiet), truth]
+        for i, truth, labelled in zip(chosen, truths, known, strict=True)
+        if labelled > decoded[i].segment.duration / 2
     ]
 
 
@@ -65,15 +62,19 @@ def fit_verifier(
 
     parts = workshop.each("Finding candidates", partial(_candidates, parameters), held_out)
     rows = np.array([row for part in parts for row in part], float).reshape(-1, len(CUES) + 1)
-    right = int(rows[:, -1].sum())
-    if min(right, len(rows) - right) < _FEWEST_OF_EACH:
+    truths = np.array(parameters.network.names)[rows[:, -1].astype(int)]
+    is_right, rivals = truths == parameters.target, {}
+    for name in parameters.network.names:
+        if name != parameters.target and min(is_right.sum(), np.sum(truths == name)) >= _FEWEST:
+            kept = is_right | (truths == name)
+            fitted = LogisticRegression(max_iter=1000).fit(rows[kept, :-1], is_right[kept])
+            rivals[name] = (*fitted.coef_[0].tolist(), float(fitted.intercept_[0]))
+    if not rivals:
         warnings.warn(
-            f"The held-out recordings gave {right} right and {len(rows) - right} wrong "
-            f"{parameters.target!r} segments. A verifier needs {_FEWEST_OF_EACH} of each, so the "
-            f"model has none.",
+            f"The held-out recordings gave {is_right.sum()} right and {np.sum(~is_right)} wrong "
+            f"{parameters.target!r} segments. A verifier needs {_FEWEST} right ones and {_FEWEST} "
+            f"of one other class, so the model has none.",
             SnoreHMMWarning,
             stacklevel=2,
         )
-        return None
-    fitted = LogisticRegression(max_iter=1000).fit(rows[:, :-1], rows[:, -1])
-    return Verifier(tuple(fitted.coef_[0].tolist()), float(fitted.intercept_[0]), THRESHOLD)
+    return Verifier(rivals, 0.0) if rivals else None
