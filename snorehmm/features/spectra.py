@@ -7,6 +7,7 @@ import numpy as np
 import scipy.fft
 from python_speech_features import get_filterbanks
 
+from snorehmm.features.filterbank import FilterBank
 from snorehmm.features.settings import FeatureSettings, Grid
 from snorehmm.support.arrays import Array
 from snorehmm.support.jit import kernel, summing_kernel
@@ -17,8 +18,6 @@ CHUNK_FRAMES = 1600
 # Slow statistics (the cepstral mean, the noise floor) are kept per cell of this many frames.
 CELL_FRAMES = 20
 CONTEXT_BANDS = 48
-# Frames per FFT call: few enough to stay in cache.
-_TILE_FRAMES = 160
 _DIGITAL_SILENCE = 1e-10
 _ZERO_POWER = np.finfo(np.float64).eps  # python_speech_features' stand-in for zero
 
@@ -104,7 +103,9 @@ class Analyser:
         if with_bands:
             rows.append(get_filterbanks(CONTEXT_BANDS, size, grid.rate))
         rows.append(self._a_weights()[None])
-        self._bank = np.ascontiguousarray(np.vstack(rows).T / size, np.float32)
+        self._bank = FilterBank(
+            np.vstack(rows) / size, self._taper, grid.step, settings.pre_emphasis
+        )
 
         order = np.arange(settings.cepstra + 1)
         cosines = scipy.fft.dct(np.eye(filters), norm="ortho", axis=0)[order]
@@ -124,64 +125,27 @@ class Analyser:
     def __call__(self, cut: Cut) -> Spectra:
         grid, filters = self.grid, self._settings.filters
         count = grid.frame_count(len(cut.samples) - 1)
-        powers = self._band_powers(cut.samples, count)
+        powers = self._bank(cut.samples, count)
 
         live, energy = np.empty(count, np.bool_), np.empty((count, 3))
         _measure(cut.samples[1:], grid.window, grid.step, cut.is_first, cut.is_last, live, energy)
-        energy[:, 2] = energy[:, 0] * powers[:, -1] * live
+        energy[:, 2] = energy[:, 0] * powers[-1] * live
 
         powers[powers == 0] = _ZERO_POWER
         logs = np.log(powers, out=powers)
-        cepstra = self._cosines @ logs[:, : filters + 1].T
-        bands = np.ascontiguousarray(logs[:, filters + 1 : -1])
+        cepstra = self._cosines @ logs[: filters + 1]
+        bands = np.ascontiguousarray(logs[filters + 1 : -1].T)
         cells = -(-count // CELL_FRAMES)
         cell_sums = np.zeros((cells, len(cepstra) + 1))
         cell_bands = np.zeros((cells, bands.shape[1]), np.float32)
         _summarise_cells(cepstra, bands, live, cell_sums, cell_bands)
         return Spectra(cepstra, live, energy, cell_sums, bands, cell_bands)
 
-    def _band_powers(self, samples: Array, count: int) -> Array:
-        grid = self.grid
-        emphasis = np.float32(self._settings.pre_emphasis)
-        powers = np.empty((count, self._bank.shape[1]), np.float32)
-        windows = np.zeros((_TILE_FRAMES, grid.fft_size), np.float32)
-        for first in range(0, count, _TILE_FRAMES):
-            tile = windows[: count - first]
-            _fill_windows(samples[first * grid.step :], self._taper, emphasis, grid.step, tile)
-            power = _power(scipy.fft.rfft(tile, workers=1).view(np.float32))
-            np.matmul(power, self._bank, out=powers[first : first + _TILE_FRAMES])
-        return powers
-
 
 @lru_cache(maxsize=16)
 def analyser(settings: FeatureSettings, with_bands: bool = False) -> Analyser:
     """The shared `Analyser` for `settings`."""
     return Analyser(settings, with_bands)
-
-
-@kernel
-def _fill_windows(
-    samples: Array, taper: Array, emphasis: np.float32, step: int, out: Array
-) -> None:
-    for frame in range(len(out)):
-        before = samples[frame * step :]
-        now = before[1:]
-        row = out[frame]
-        available = min(len(taper), len(now))
-        for i in range(available):
-            row[i] = (now[i] - emphasis * before[i]) * taper[i]
-        for i in range(available, len(taper)):
-            row[i] = 0
-
-
-@kernel
-def _power(interleaved: Array) -> Array:
-    frames, values = interleaved.shape
-    power = np.empty((frames, values // 2), np.float32)
-    parts, out = interleaved.reshape(-1), power.reshape(-1)
-    for i in range(len(out)):
-        out[i] = parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1]
-    return power
 
 
 @summing_kernel

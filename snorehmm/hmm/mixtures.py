@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from snorehmm.support.arrays import Array
-from snorehmm.support.jit import kernel
+from snorehmm.support.jit import aligned_empty, kernel
+from snorehmm.support.threads import product_into
 
 # Frames per product: few enough for their quadratic terms to stay in cache.
 _TILE = 160
@@ -99,7 +100,7 @@ class Scorer:
         frames, precision = observations.shape[1], self._coefficients.dtype
         relative = np.empty((len(self._coefficients), frames), precision)
         for part, terms in self._tiles(observations):
-            np.matmul(self._coefficients, terms, out=relative[:, part])
+            product_into(self._coefficients, terms, relative[:, part])
         peaks = np.empty((self.mixtures.states, frames), precision)
         _subtract_peaks(relative, self.mixtures.bounds, peaks)
         totals = self._membership @ np.exp(relative, out=relative)
@@ -108,7 +109,7 @@ class Scorer:
     def _tiles(self, observations: Array) -> Iterator[tuple[slice, Array]]:
         observations = np.ascontiguousarray(observations, self._coefficients.dtype)
         count = self._coefficients.shape[1]
-        space = np.empty(count * _TILE, self._coefficients.dtype)
+        space = aligned_empty(count * _TILE, dtype=self._coefficients.dtype.type)
         for first in range(0, observations.shape[1], _TILE):
             width = min(_TILE, observations.shape[1] - first)
             terms = space[: count * width].reshape(count, width)

@@ -37,7 +37,7 @@ class Viterbi:
 
     def push(self, scores: Array) -> Path:
         graph, held = self._graph, len(self._choices)
-        choices = np.empty((held + len(scores), len(self._best)), np.uint16)
+        choices = np.zeros((held + len(scores), len(self._best)), np.uint16)
         choices[:held] = self._choices
         self._choices = choices
         _advance(
@@ -92,25 +92,35 @@ def _advance(
     best: Array,
     choices: Array,
 ) -> None:
-    before = np.empty_like(best)
+    # Minimum durations make most nodes links in a chain, with one arc in and nothing to choose.
+    count = len(best)
+    before, lone_source, lone_weight = np.empty(count), np.zeros(count, np.uint32), np.zeros(count)
+    forks, fork_count = np.empty(count, np.uint32), 0
+    for node in range(count):
+        if first_arc[node + 1] - first_arc[node] == 1:
+            lone_source[node], lone_weight[node] = source[first_arc[node]], weight[first_arc[node]]
+        else:
+            forks[fork_count] = node
+            fork_count += 1
     for frame in range(len(scores)):
-        row, chosen = scores[frame], choices[frame]
         if is_start and frame == 0:
-            for node in range(len(best)):
-                best[node] += row[column[node]]
-                chosen[node] = 0
+            for node in range(count):
+                best[node] += scores[0, column[node]]
             continue
-        for node in range(len(best)):
+        for node in range(count):
             before[node] = best[node]
-        for node in range(len(best)):
+        for node in range(count):
+            best[node] = before[lone_source[node]] + lone_weight[node] + scores[frame, column[node]]
+        for fork in range(fork_count):
+            node = forks[fork]
             first = first_arc[node]
             top, choice = -np.inf, first
-            for arc in range(first, first_arc[node + 1]):
+            for arc in range(first, first_arc[node + np.uint32(1)]):
                 value = before[source[arc]] + weight[arc]
                 if value > top:
                     top, choice = value, arc
-            best[node] = top + row[column[node]]
-            chosen[node] = choice - first
+            best[node] = top + scores[frame, column[node]]
+            choices[frame, node] = choice - first
 
 
 @kernel

@@ -4,10 +4,14 @@ They are serial and release the GIL, so a thread pool can run them side by side:
 ``parallel=True`` hangs after a fork. Full ``fastmath`` is off because it turns -inf into NaN.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+
+from snorehmm.support.arrays import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,3 +32,10 @@ def kernel(function: Function) -> Function:
 def summing_kernel(function: Function) -> Function:
     """Compile with leave to reorder sums, which lets them use vector instructions."""
     return _compiled(function, fastmath={"reassoc", "contract"})
+
+
+def aligned_empty(*shape: int, dtype: type = np.float32) -> Array:
+    """Scratch space that starts on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
