@@ -7,7 +7,7 @@ Every layer is one matrix product, so running it needs only numpy.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
 from snorehmm.features.floor import OverFloor
 from snorehmm.features.spectra import CELL_FRAMES
@@ -22,6 +22,8 @@ SECOND_KERNEL, SECOND_STEP = (4, 3), (2, 2)
 FRONT_BANDS = 7
 # Frames that the front needs on either side of its output.
 FRONT_REACH = 3
+# Outputs of the front per step: few enough to stay in cache.
+_FRONT_OUTPUTS = 132
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,20 +61,44 @@ class ContextNet:
         start = self.halo - reach
         excess = heard.excess[start : start + -(-frames // STRIDE) * STRIDE + 2 * reach]
 
-        patches = _patches(excess[:, :, None], FIRST_KERNEL, FIRST_STEP)
-        hidden = _product(patches, self.first.weights)
         shapes = sliding_window_view(floor_shape(heard.floor), FIRST_KERNEL[1], axis=1)
         offsets = _product(shapes[:, :: FIRST_STEP[1]], self.floor) + self.first.bias
-        hidden = hidden.reshape(len(hidden), -1)
-        _rectify_by_cell(hidden, offsets.reshape(len(offsets), -1), start + 1)
-
-        hidden = hidden.reshape(*patches.shape[:2], -1)
-        hidden = _rectified(_patches(hidden, SECOND_KERNEL, SECOND_STEP), self.second)
-        hidden = _rectified(hidden.reshape(len(hidden), -1), self.merge)
+        hidden = np.empty(
+            ((len(excess) - 2 * FRONT_REACH) // STRIDE, len(self.merge.weights)), "f4"
+        )
+        for first in range(0, len(hidden), _FRONT_OUTPUTS):
+            part = hidden[first : first + _FRONT_OUTPUTS]
+            window = excess[STRIDE * first :][: STRIDE * len(part) + 2 * FRONT_REACH]
+            self._front(window, offsets, start + STRIDE * first, part)
+        hidden = hidden @ self.merge.weights
+        _rectify(hidden, self.merge.bias)
         for layer, gap in zip(self.temporal, self.dilations, strict=True):
-            taps = np.concatenate([hidden[: -2 * gap], hidden[gap:-gap], hidden[2 * gap :]], axis=1)
-            hidden = hidden[gap:-gap] + _rectified(taps, layer)
+            count, width = len(hidden) - 2 * gap, len(layer.bias)
+            taps = as_strided(hidden, (3, count, width), (gap * hidden.strides[0], *hidden.strides))
+            hidden = hidden[gap:-gap].copy()
+            _add_rectified(taps @ layer.weights.reshape(3, width, width), layer.bias, hidden)
         return hidden
+
+    def _front(self, excess: Array, offsets: Array, origin: int, out: Array) -> None:
+        image = _product(_first_patches(excess), self.first.weights)
+        channels = image.shape[2]
+        image = image.reshape(len(image), -1)
+        _rectify_by_cell(image, offsets.reshape(len(offsets), -1), origin + 1)
+        # One product per band and time tap reads the image in place, which spares a large copy.
+        (times, bands), (time_step, band_step), (row, item) = (
+            SECOND_KERNEL,
+            SECOND_STEP,
+            image.strides,
+        )
+        shape = times, FRONT_BANDS, len(out), bands * channels
+        taps = as_strided(image, shape, (row, band_step * channels * item, time_step * row, item))
+        products = np.empty((times, len(out), FRONT_BANDS, len(self.second.bias)), np.float32)
+        weights = self.second.weights.reshape(times, 1, bands * channels, -1)
+        np.matmul(taps, weights, out=products.swapaxes(1, 2))
+        out.fill(0)
+        _add_rectified(
+            products.reshape(times, *out.shape), np.tile(self.second.bias, FRONT_BANDS), out
+        )
 
 
 def floor_shape(floor: Array) -> Array:
@@ -85,31 +111,31 @@ def _product(inputs: Array, weights: Array) -> Array:
     return np.asarray(flat.reshape(*inputs.shape[:-1], -1))
 
 
-def _rectified(inputs: Array, layer: Layer) -> Array:
-    out = _product(inputs, layer.weights)
-    _rectify(out.reshape(-1, len(layer.bias)), layer.bias)
+@kernel
+def _first_patches(excess: Array) -> Array:
+    times = (len(excess) - FIRST_KERNEL[0]) // FIRST_STEP[0] + 1
+    bands = (excess.shape[1] - FIRST_KERNEL[1]) // FIRST_STEP[1] + 1
+    out = np.empty((times, bands, FIRST_KERNEL[0] * FIRST_KERNEL[1]), np.float32)
+    for time in range(times):
+        for band in range(bands):
+            for tap in range(FIRST_KERNEL[0]):
+                for i in range(FIRST_KERNEL[1]):
+                    value = excess[time * FIRST_STEP[0] + tap, band * FIRST_STEP[1] + i]
+                    out[time, band, tap * FIRST_KERNEL[1] + i] = value
     return out
 
 
-def _patches(image: Array, size: tuple[int, int], step: tuple[int, int]) -> Array:
-    """From (time, band, channel) to (time, band, values of one patch)."""
-    times, bands, channels = image.shape
-    shape = (times - size[0]) // step[0] + 1, (bands - size[1]) // step[1] + 1
-    out = np.empty((*shape, size[0], size[1] * channels), np.float32)
-    _gather(image.reshape(times, -1), step[0], step[1] * channels, out)
-    return out.reshape(*shape, -1)
-
-
 @kernel
-def _gather(image: Array, time_step: int, column_step: int, out: Array) -> None:
-    times, bands, taps, width = out.shape
-    for time in range(times):
-        for tap in range(taps):
-            row = image[time * time_step + tap]
-            for band in range(bands):
-                first = np.uint64(band * column_step)
-                for i in range(np.uint64(width)):
-                    out[time, band, tap, i] = row[first + i]
+def _add_rectified(products: Array, bias: Array, out: Array) -> None:
+    """Adds the rectified sum of the bias and `products` (taps, rows, channels), which it spoils."""
+    total = products[0].reshape(-1)
+    for tap in range(1, len(products)):
+        part = products[tap].reshape(-1)
+        for i in range(len(total)):
+            total[i] += part[i]
+    for row in range(len(out)):
+        for i in range(len(bias)):
+            out[row, i] += max(products[0, row, i] + bias[i], np.float32(0))
 
 
 @kernel

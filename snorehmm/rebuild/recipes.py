@@ -21,14 +21,14 @@ _TERMS = (
 )
 
 
-def paper_network(entry_penalty: float) -> Network:
+def paper_network(entry_penalty: float, mixtures: int = 8) -> Network:
     """The topology of Duckitt et al., with our minimum durations."""
     classes = {
-        "snore": SoundClass(3, min_seconds=0.3),
-        "breath": SoundClass(min_seconds=0.2),
-        "silence": SoundClass(),
-        "duvet": SoundClass(),
-        "other": SoundClass(),
+        "snore": SoundClass(3, mixtures, min_seconds=0.3),
+        "breath": SoundClass(1, mixtures, min_seconds=0.2),
+        "silence": SoundClass(1, mixtures),
+        "duvet": SoundClass(1, mixtures),
+        "other": SoundClass(1, mixtures),
     }
     return Network(classes, entry_penalty=entry_penalty)
 
@@ -40,8 +40,10 @@ def scenes_needed(name: str) -> int:
 def fitted(name: Any, scenes: Sequence[Recording], corpus: Path) -> Method:
     scenes = scenes[: scenes_needed(name)]
     if name == "default":
+        # Beside the net, more Gaussians add only time.
+        network = paper_network(32, mixtures=2)
         model = train(
-            scenes, paper_network(32), context_steps=CONTEXT_STEPS, verify=True, name=name
+            scenes, network, passes=1, context_steps=CONTEXT_STEPS, verify=True, name=name
         )
     elif name == "duckitt":
         # A cepstral mean moves with the share of snoring, so it must also hear unbroken snoring.

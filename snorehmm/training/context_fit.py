@@ -15,7 +15,7 @@ from snorehmm.model.pieces import UNLABELLED
 from snorehmm.support.arrays import Array
 from snorehmm.training.context_data import Batches
 
-FIRST_CHANNELS, SECOND_CHANNELS, CHANNELS = 16, 32, 96
+FIRST_CHANNELS, SECOND_CHANNELS, CHANNELS = 16, 32, 80
 DILATIONS = (1, 2, 4, 8, 16, 32, 1)
 LEARNING_RATE, WEIGHT_DECAY = 6e-3, 0.1
 # Telling the target class from the rest counts this much more than telling states apart.
