@@ -73,7 +73,7 @@ def test_cues_worked_by_hand():
     own = item(10, 11, "snore", 1)
     around = [
         item(0, 1, "snore", 6),
-        item(6, 7, "snore", 3, -20),
+        item(6, 7.5, "snore", 3, -20),
         own,
         item(11, 13, "other"),
         item(18, 19, "snore", 2),

@@ -11,8 +11,8 @@ from snorehmm.segments import Segment
 LONGEST_GAP, FEWEST_SNORES = 10.0, 3
 SHORTEST_PAUSE, LONGEST_PAUSE = 10.0, 120.0
 _NEARBY_SECONDS = 60.0
-# A sound this short, or this far below the snores around it, does not end a pause.
-_CLICK_SECONDS, _FAINT_DB = 0.5, 20.0
+# A sound this short, this far below the snores or this near the background does not end a pause.
+_CLICK_SECONDS, _FAINT_DB, _AUDIBLE_DB = 0.5, 20.0, 3.0
 _ROUNDING = 1e-9
 
 
@@ -71,10 +71,11 @@ def intervals(found: Sequence[Episode]) -> list[float]:
 def pauses(
     snores: Sequence[Segment],
     sounds: Sequence[Segment],
-    muted: Sequence[Segment],
+    quiet: Sequence[Segment],
     shortest: float = SHORTEST_PAUSE,
 ) -> list[Pause]:
-    """`sounds` are all that is neither snore nor silence; `muted` is digital silence."""
+    """`quiet` is the silence; `sounds` are all that is neither that nor snore."""
+    muted, quiet_onsets = [s for s in quiet if s.level_db == -math.inf], [s.start for s in quiet]
     onsets = [snore.start for snore in snores]
     breaks = sorted([*(s for s in sounds if s.duration >= _CLICK_SECONDS), *muted])
     break_onsets = [sound.start for sound in breaks]
@@ -86,6 +87,9 @@ def pauses(
         if bisect_right(onsets, after.start + _NEARBY_SECONDS) - first < FEWEST_SNORES:
             continue
         faint = max(before.snores[-1].level_db, after.snores[0].level_db) - _FAINT_DB
+        gap = quiet[bisect_left(quiet_onsets, before.end) : bisect_left(quiet_onsets, after.start)]
+        if gap:
+            faint = max(faint, max(gap, key=lambda s: s.duration).level_db + _AUDIBLE_DB)
         first = max(0, bisect_left(break_onsets, before.end) - 1)
         quiet_from = before.end
         for sound in [*breaks[first : bisect_left(break_onsets, after.start)], after.snores[0]]:

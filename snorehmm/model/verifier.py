@@ -26,6 +26,7 @@ CUES = (
 )
 # Log odds that the highest sensitivity adds.
 _FULL_LEANING = 3.0
+_BREATH_SECONDS = 3.0
 _LIKENESS_SCALE = 600.0
 
 
@@ -78,7 +79,12 @@ def cues(candidate: Decoded, around: Sequence[Decoded], quiet: str | None) -> li
     if 0 < before < len(peers):
         gaps = own.start - peers[before - 1].segment.start, peers[before].segment.start - own.start
         rhythm = (min(gaps) / max(gaps)) ** 2 * min(support[before - 1 : before + 1])
-    loudest = max([-200, own.level_db, *(d.segment.level_db for d in peers)])
+    same_breath = [
+        s.level_db
+        for s in (d.segment for d in peers)
+        if max(own.start - s.end, s.start - own.end) < _BREATH_SECONDS
+    ]
+    loudest = max([-200, own.level_db, *same_breath])
     din = sum(
         d.segment.end - max(d.segment.start, start)
         for d in near
@@ -92,7 +98,7 @@ def cues(candidate: Decoded, around: Sequence[Decoded], quiet: str | None) -> li
         max(support, default=0),
         max((s * alike for s, alike in zip(support, likeness, strict=True)), default=0),
         rhythm,
-        min(loudest - own.level_db, 30) / 10,
+        min(loudest - own.level_db, 20) / 10,
         math.log1p(din),
     ]
 

@@ -63,7 +63,7 @@ def plot_night(
         rate.plot(
             times, [1.1 * top] * len(times), "v", color=colours.INK, ms=4, label="quiet pause"
         )
-        rate.legend(loc="lower right", bbox_to_anchor=(1, 0.93), frameon=False, borderaxespad=0)
+        rate.legend(loc="lower right", bbox_to_anchor=(1, 0.97), frameon=False, borderaxespad=0)
     rate.set(ylabel="Snores\nper minute", ylim=(0, 1.2 * top))
 
     levels = intensity.levels(snores, calibration)

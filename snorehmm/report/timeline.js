@@ -21,7 +21,7 @@ class Timeline {
   }
 
   get span() { return this.end - this.start; }
-  get width() { return (this.canvas.clientWidth || 900) - LEFT - RIGHT; }
+  get width() { return ((!this.isPrinting && this.canvas.clientWidth) || 900) - LEFT - RIGHT; }
   x(time) { return LEFT + ((time - this.start) / this.span) * this.width; }
   timeAt(clientX) {
     const x = clientX - this.canvas.getBoundingClientRect().left;
@@ -63,6 +63,13 @@ class Timeline {
       this.show(start - margin, +end + margin);
       canvas.scrollIntoView({ block: "center" });
     });
+    for (const name of ["beforeprint", "afterprint"]) {
+      window.addEventListener(name, () => {
+        this.isPrinting = name === "beforeprint";
+        if (this.isPrinting) night.open = true;
+        this.draw();
+      });
+    }
     canvas.addEventListener("keydown", (event) => {
       const keys = { "+": "in", "=": "in", "-": "out", ArrowLeft: "earlier", ArrowRight: "later", Home: "all" };
       if (!keys[event.key]) return;

@@ -1,6 +1,5 @@
 """The measures of a `Segmentation`."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -106,9 +105,8 @@ class Measured:
         snores, quiet = self._snores(snore), self._quiet(silence)
         excluded = {*as_names(snore), *as_names(silence)}
         sounds = [s for s in self._timeline.segments if s.label not in excluded]
-        muted = [s for s in quiet if s.level_db == -math.inf]
         shortest = checks.number("min_seconds", min_seconds, 1, episodes.LONGEST_PAUSE)
-        return episodes.pauses(snores, sounds, muted, shortest)
+        return episodes.pauses(snores, sounds, quiet, shortest)
 
     def summary(
         self,

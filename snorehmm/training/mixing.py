@@ -49,12 +49,15 @@ def mix_scene(
     shares = np.array([palette.shares[name] for name in names])
     # In some scenes the room is so quiet that each clip's own background is what one hears.
     lowest_db, highest_db = (30, 55) if rng.random() < 0.2 else (6, 38)
+    # One sleeper lies at one distance, so a much fainter sound between snores is no snore.
+    levels = rng.uniform(lowest_db, highest_db, len(names))
 
     at = int(rng.uniform(-3, 3) * RATE) // _TICK * _TICK
     while at < count:
-        clips = palette.clips[names[rng.choice(len(names), p=shares / shares.sum())]]
+        chosen = rng.choice(len(names), p=shares / shares.sum())
+        clips = palette.clips[names[chosen]]
         take = _take(clips[int(rng.integers(len(clips)))], palette, rng)
-        gain = 10 ** (rng.uniform(lowest_db, highest_db) / 20) / augment.peak_level(take.samples)
+        gain = 10 ** (rng.normal(levels[chosen], 2) / 20) / augment.peak_level(take.samples)
         if palette.interference and rng.random() < 0.2:
             level = gain * augment.peak_level(take.samples) * 10 ** (rng.uniform(-18, 0) / 20)
             _interfere(
