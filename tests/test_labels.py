@@ -153,6 +153,8 @@ def test_short_symbols_keep_their_case(tmp_path):
         ("a.txt", "1\t2\tsnore\n3\tfour\tsnore\n", "line 2: 'four' is not a time"),
         ("a.txt", "1\t2x\tsnore\n3\t4\tsnore\n", "line 1"),
         ("a.txt", "1\t2\tsnore\n\n5\t4\tsnore\n", "line 3.*cannot end before"),
+        ("a.csv", "start,end,label\n#DIV/0!,2,snore\n", "line 2: '#DIV/0!' is not a time"),
+        ("a.txt", "#N/A\t2\tsnore\n3\t4\tsnore\n", "line 1"),
         ("a.txt", "-1\t2\tsnore\n", "line 1"),
         ("a.txt", '1\t2\t"snore\n3\t4\tsnore\n', "quotation"),
         ("a.txt", "Dear diary\n", "no row has a start"),

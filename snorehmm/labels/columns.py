@@ -1,9 +1,11 @@
 """Which column of a table holds what."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from snorehmm.errors import SnoreHMMWarning
 from snorehmm.labels.rows import Request
 from snorehmm.labels.text import is_time
 from snorehmm.support import checks
@@ -75,6 +77,9 @@ def from_header(cells: Sequence[str], line: int, request: Request) -> Columns:
             raise request.error(line, f"choose the labels with column= (--column): {choices}.")
         if spare:
             roles["label"] = spare[0]
+        else:
+            message = f"{request.place(line)}: no column holds labels, so they are all empty."
+            warnings.warn(message, SnoreHMMWarning, stacklevel=2)
     return Columns(roles, {role: scales[i] for role, i in roles.items()}, measured, len(cells))
 
 

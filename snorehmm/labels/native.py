@@ -59,7 +59,8 @@ def read_json(text: str, name: str) -> Timeline:
     try:
         return _timeline(data)
     except (ValueError, TypeError, LookupError, OverflowError, OSError) as error:
-        raise LabelError(f"{name} is a damaged result: {error!r}.") from error
+        reason = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise LabelError(f"{name} is a damaged result: {reason}.") from error
 
 
 def _text(value: object) -> str:

@@ -16,6 +16,8 @@ from snorehmm.support.spreadsheet import defused, restored, table_text
 
 Line = tuple[int, list[str]]
 _DELIMITERS = ("\t", ";", ",", "|", " ")
+# A spreadsheet's error, such as #N/A, is a lost value and no comment.
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z][A-Z/0_]*[!?]$)")
 _TIMES = ("start", "end", "duration")
 
 
@@ -85,7 +87,7 @@ def _lines(text: str, delimiter: str) -> Iterator[Line]:
             cells.pop()
         if cells and cells[0].startswith("#") and columns.is_header(cells):
             cells[0] = cells[0].lstrip("# ")
-        if cells and cells[0] != "\\" and not cells[0].startswith("#"):
+        if cells and cells[0] != "\\" and not _COMMENT.match(cells[0]):
             yield previous + 1, cells
         previous = reader.line_num
 
