@@ -13,23 +13,18 @@ from snorehmm.audio import finding
 from snorehmm.batch.outcomes import records
 from snorehmm.cli.output import check_picture, save_picture, show
 from snorehmm.errors import InvalidValueError
-from snorehmm.labels.files import SUFFIXES, format_of
+from snorehmm.labels.files import format_of, has_label_suffix
 from snorehmm.segmentation.result import Segmentation, checked_tags
 from snorehmm.segments import SNORE
 from snorehmm.support.display import text_table
 from snorehmm.support.files import as_path, check_writable, printable
 
-_ONE_NIGHT_ONLY = (
-    *("plot", "start", "end", "start_time", "time_zone", "lights_off", "lights_on", "calibration"),
-)
+_CLOCK_OPTIONS = ("start_time", "time_zone", "lights_off", "lights_on")
+_ONE_NIGHT_ONLY = ("plot", "start", "end", "calibration", *_CLOCK_OPTIONS)
 
 
 def analysis_options(options: Namespace) -> dict[str, Any]:
     return {name: getattr(options, name) for name in ("model", "sensitivity", "channel")}
-
-
-def is_labels(path: Path) -> bool:
-    return path.suffix.lower() in SUFFIXES and path.suffix.lower() not in finding.SUFFIXES
 
 
 def _measuring(options: Namespace) -> dict[str, Any]:
@@ -128,7 +123,7 @@ def _segment_many(options: Namespace) -> list[str]:
             raise InvalidValueError(
                 f"--{name.replace('_', '-')} is for a single night. For parts of one, add --join."
             )
-    if options.output and is_labels(as_path(options.output)):
+    if options.output and has_label_suffix(options.output):
         raise InvalidValueError(
             "For several nights, -o must be a folder. For parts of one, add --join."
         )
@@ -152,12 +147,12 @@ def report(options: Namespace) -> None:
     checked_tags(options.tags, len(paths))
     if options.start_time and len(paths) > 1:
         raise InvalidValueError("--start-time is for a single night. Save each with its own first.")
-    if options.clips and any(map(is_labels, paths)):
+    if options.clips and any(map(has_label_suffix, paths)):
         raise InvalidValueError("--clips needs the recordings: saved results hold no sound.")
     measuring = _measuring(options)
     found = (
         snorehmm.read_labels(path)
-        if is_labels(path)
+        if has_label_suffix(path)
         else snorehmm.segment(path, threads=options.threads, **analysis_options(options))
         for path in paths
     )

@@ -4,8 +4,9 @@ from argparse import Namespace
 from dataclasses import asdict
 
 import snorehmm
-from snorehmm.cli.nights import analysis_options, is_labels
+from snorehmm.cli.nights import analysis_options
 from snorehmm.cli.output import show
+from snorehmm.labels.files import has_label_suffix
 from snorehmm.segmentation.result import Segmentation
 from snorehmm.support.files import as_path, check_writable, printable
 
@@ -36,7 +37,7 @@ def train(options: Namespace) -> None:
 
 def evaluate(options: Namespace) -> None:
     labels = _read(options.labels, options)
-    if is_labels(as_path(options.result)):
+    if has_label_suffix(options.result):
         recording = options.recording if as_path(options.result).suffix != ".json" else None
         result = snorehmm.read_labels(
             options.result, recording=recording, label_map=dict(options.map)

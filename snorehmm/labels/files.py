@@ -54,6 +54,11 @@ class LabelFile:
     order: tuple[str, ...] = ()
 
 
+def has_label_suffix(path: PathLike) -> bool:
+    """EDF is left out, since it more often holds sound."""
+    return as_path(path).suffix.lower() in SUFFIXES.keys() - {".edf"}
+
+
 def format_of(path: PathLike, chosen: str | None = None) -> str:
     """The format to write: `chosen`, or that of the suffix."""
     if chosen is not None:

@@ -27,7 +27,7 @@ from snorehmm.model.method import Job, Method
 from snorehmm.model.network import Network
 from snorehmm.model.parameters import Parameters
 from snorehmm.model.pipeline import analyse
-from snorehmm.model.recordings import Recording, Recordings, as_recordings, labelled
+from snorehmm.model.recordings import Recording, Recordings, as_recordings, is_labels, labelled
 from snorehmm.segmentation.result import Segmentation, wrapped
 from snorehmm.segments import Timeline
 from snorehmm.support import checks
@@ -134,6 +134,8 @@ class Model(Method):
         relevance = checks.number("relevance", relevance, 1e-3)
         least = checks.number("min_confidence", min_confidence, 0, 1)
         given: Any = recordings
+        if isinstance(given, tuple) and len(given) == 2 and is_labels(given[1]):
+            given = [given]
         first = given[0] if isinstance(given, list | tuple) and given else given
         if not isinstance(first, Recording | tuple | list):
             found = analyse(self, Reader(given, sample_rate), threads=None).segments

@@ -100,6 +100,13 @@ def seconds_by_label(segments: Sequence[Segment], spans: Array, names: Sequence[
     return seconds
 
 
+def is_labels(value: object) -> bool:
+    """Whether the second of a pair is labels, and not the next file of a night."""
+    if isinstance(value, str | os.PathLike):
+        return files.has_label_suffix(value)
+    return isinstance(value, Sequence)
+
+
 def as_recordings(items: Recordings | Recording) -> list[Recording]:
     if isinstance(items, Recording):
         return [items]

@@ -11,7 +11,7 @@ from snorehmm.model.recordings import Recording
 from snorehmm.rebuild.corpus import as_recorded, clips
 from snorehmm.training.train import train
 
-SCENES, CONTEXT_STEPS = 4500, 12_000
+SCENES, CONTEXT_STEPS = 4500, 14_000
 _SCENES_USED = {"default": SCENES, "duckitt": 900}
 _DETECTOR_SCENES = 600
 _TERMS = (
