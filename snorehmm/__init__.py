@@ -26,7 +26,8 @@ if TYPE_CHECKING:
     from snorehmm.detectors.formant import formants
     from snorehmm.detectors.wiener import suppress_noise
     from snorehmm.errors import AudioError, LabelError, ModelError, SnoreHMMError, SnoreHMMWarning
-    from snorehmm.evaluation.evaluate import Evaluation, evaluate, roc
+    from snorehmm.evaluation.evaluate import evaluate, roc
+    from snorehmm.evaluation.result import Evaluation
     from snorehmm.evaluation.scores import Confusion, EventScore, Roc, TimeScore
     from snorehmm.evaluation.validation import CrossValidation, cross_validate
     from snorehmm.features.settings import FeatureSettings
@@ -37,7 +38,8 @@ if TYPE_CHECKING:
     from snorehmm.model.network import Network, SoundClass
     from snorehmm.model.recordings import Recording
     from snorehmm.report.writing import save_report
-    from snorehmm.segmentation.result import Segmentation, plot_nights, read_labels
+    from snorehmm.segmentation.nights import plot_nights
+    from snorehmm.segmentation.result import Segmentation, read_labels
     from snorehmm.segmentation.series import Series
     from snorehmm.segments import Finding, Segment
     from snorehmm.training.scenes import Clip, mix_scenes
@@ -108,7 +110,8 @@ _HOMES = {
     "detectors.formant": ("formants",),
     "detectors.wiener": ("suppress_noise",),
     "errors": ("AudioError", "LabelError", "ModelError", "SnoreHMMError", "SnoreHMMWarning"),
-    "evaluation.evaluate": ("Evaluation", "evaluate", "roc"),
+    "evaluation.evaluate": ("evaluate", "roc"),
+    "evaluation.result": ("Evaluation",),
     "evaluation.scores": ("Confusion", "EventScore", "Roc", "TimeScore"),
     "evaluation.validation": ("CrossValidation", "cross_validate"),
     "features.settings": ("FeatureSettings",),
@@ -119,7 +122,8 @@ _HOMES = {
     "model.network": ("Network", "SoundClass"),
     "model.recordings": ("Recording",),
     "report.writing": ("save_report",),
-    "segmentation.result": ("Segmentation", "plot_nights", "read_labels"),
+    "segmentation.result": ("Segmentation", "read_labels"),
+    "segmentation.nights": ("plot_nights",),
     "segmentation.series": ("Series",),
     "segments": ("Finding", "Segment"),
     "training.scenes": ("Clip", "mix_scenes"),

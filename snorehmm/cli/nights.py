@@ -14,7 +14,8 @@ from snorehmm.batch.outcomes import records
 from snorehmm.cli.output import check_picture, save_picture, show
 from snorehmm.errors import InvalidValueError
 from snorehmm.labels.files import format_of, has_label_suffix
-from snorehmm.segmentation.result import Segmentation, checked_tags
+from snorehmm.segmentation.nights import checked_tags
+from snorehmm.segmentation.result import Segmentation
 from snorehmm.segments import SNORE
 from snorehmm.support.display import text_table
 from snorehmm.support.files import as_path, check_writable, printable

@@ -3,11 +3,12 @@
 import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from snorehmm.audio.reader import Reader
 from snorehmm.errors import InvalidValueError, LabelError
-from snorehmm.evaluation.evaluate import Evaluation, evaluate
+from snorehmm.evaluation.evaluate import evaluate
+from snorehmm.evaluation.result import Evaluation
 from snorehmm.labels.names import LabelMap, spellings
 from snorehmm.model.network import Network
 from snorehmm.model.pipeline import analyse
@@ -18,6 +19,11 @@ from snorehmm.support import checks
 from snorehmm.training.folders import Data, gathered
 from snorehmm.training.scenes import Clip, mix_scenes
 from snorehmm.training.train import train
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from snorehmm.plots.axes import Where
 
 Item = TypeVar("Item", Recording, Clip)
 # A recording whose labels are a list of segments, and the seconds of it to test on.
@@ -38,6 +44,10 @@ class CrossValidation:
     pooled: Evaluation
     folds: tuple[Evaluation, ...]
     protocol: str
+
+    def plot(self, *, ax: "Where" = None) -> "Axes":
+        """Draw the pooled confusion by time."""
+        return self.pooled.plot(ax=ax)
 
     def __repr__(self) -> str:
         return f"{len(self.folds)} folds, {self.protocol} subjects\n\n{self.pooled!r}"

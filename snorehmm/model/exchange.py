@@ -10,9 +10,10 @@ from snorehmm.errors import InvalidTypeError, ModelError
 from snorehmm.features.settings import FeatureSettings
 from snorehmm.hmm.graph import Transitions
 from snorehmm.hmm.mixtures import Mixtures
-from snorehmm.model.network import Network, SoundClass, units
+from snorehmm.model.network import Network, SoundClass
 from snorehmm.model.parameters import Parameters
 from snorehmm.model.stored import check_mixtures, check_transitions
+from snorehmm.model.topology import units
 from snorehmm.segments import SILENCE, SNORE
 from snorehmm.support import checks
 from snorehmm.support.arrays import Array

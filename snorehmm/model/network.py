@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 import numpy as np
 
 from snorehmm.errors import InvalidTypeError, InvalidValueError
-from snorehmm.hmm.graph import Transitions
 from snorehmm.labels.names import folded, tidy
 from snorehmm.support import checks
 from snorehmm.support.arrays import Array
@@ -211,31 +210,9 @@ def from_description(data: Mapping[str, Any]) -> Network:
     return Network(classes, transitions=data["transitions"], entry_penalty=data["entry_penalty"])
 
 
-def units(network: Network) -> Array:
-    """The class number of each state."""
-    return np.repeat(np.arange(len(network.names)), [s.states for s in network.classes.values()])
-
-
 def penalties(network: Network) -> Array:
     own = [shape.entry_penalty for shape in network.classes.values()]
     return np.array([network.entry_penalty if penalty is None else penalty for penalty in own])
-
-
-def fewest_frames(network: Network) -> list[int]:
-    """Per class, the shortest path through its states."""
-    return [shape._fewest_frames for shape in network.classes.values()]
-
-
-def least_frames(network: Network, frames_per_second: float) -> Array:
-    """Per state: each class's minimum duration, spread over the states that cannot be skipped."""
-    least = []
-    for shape in network.classes.values():
-        frames = np.ones(shape.states, int)
-        needed = int(np.ceil(shape.min_seconds * frames_per_second - 1e-9)) - shape._fewest_frames
-        certain = sorted({0, shape.states - 1}) if shape.skips else range(shape.states)
-        np.add.at(frames, np.resize(np.array(certain), max(0, needed)), 1)
-        least.append(frames)
-    return np.concatenate(least)
 
 
 def successions(network: Network, seen: Array | None = None) -> Array:
@@ -252,25 +229,3 @@ def successions(network: Network, seen: Array | None = None) -> Array:
         counted = seen * odds
         odds = np.where(counted.any(axis=1, keepdims=True), counted, odds)
     return np.asarray(odds / odds.sum(axis=1, keepdims=True))
-
-
-def allowed_moves(network: Network) -> Array:
-    """(states, states + 1): which moves inside a class exist. The last column is leaving it."""
-    count = len(units(network))
-    allowed, first = np.zeros((count, count + 1), bool), 0
-    for shape in network.classes.values():
-        stop = first + shape.states
-        for state in range(first, stop):
-            allowed[state, state : min(stop, state + 2 + shape.skips)] = True
-        allowed[stop - 1, -1] = True
-        first = stop
-    return allowed
-
-
-def connected(network: Network, moves: Array, follows: Array) -> Transitions:
-    """Join counts of moves, laid out as `allowed_moves`, to the odds of `successions`."""
-    owner = units(network)
-    moves = moves / moves.sum(axis=1, keepdims=True)
-    entering = np.zeros((len(owner), len(owner)))
-    entering[:, np.searchsorted(owner, np.arange(len(follows)))] = moves[:, -1:] * follows[owner]
-    return Transitions(owner, np.full(len(owner), 1 / len(owner)), moves[:, :-1].copy(), entering)

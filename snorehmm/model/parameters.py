@@ -7,7 +7,8 @@ from snorehmm.features.settings import FeatureSettings, Grid
 from snorehmm.hmm.graph import Graph, Transitions, free_graph
 from snorehmm.hmm.mixtures import Mixtures, Scorer
 from snorehmm.model.context import ContextNet
-from snorehmm.model.network import Network, least_frames, penalties
+from snorehmm.model.network import Network, penalties
+from snorehmm.model.topology import least_frames
 from snorehmm.model.verifier import Verifier
 
 

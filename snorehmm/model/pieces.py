@@ -14,8 +14,9 @@ from snorehmm.features.spectra import Spectra
 from snorehmm.features.vectors import chunks_of_context, feature_vectors, recording_mean
 from snorehmm.features.whole import spectra_of
 from snorehmm.hmm.embedded import Run, Window
-from snorehmm.model.network import Network, fewest_frames, units
+from snorehmm.model.network import Network
 from snorehmm.model.recordings import Labelled
+from snorehmm.model.topology import fewest_frames, units
 from snorehmm.support.arrays import Array
 from snorehmm.support.stages import Neighbours, run
 

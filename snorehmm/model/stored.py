@@ -8,7 +8,7 @@ import numpy as np
 from snorehmm.features.settings import FeatureSettings
 from snorehmm.hmm.graph import Transitions
 from snorehmm.hmm.mixtures import Mixtures
-from snorehmm.model import context, network
+from snorehmm.model import context, network, topology
 from snorehmm.model.container import Arrays
 from snorehmm.model.context import ContextNet, Layer
 from snorehmm.model.parameters import Parameters, Weights
@@ -56,7 +56,7 @@ def restored(header: dict[str, Any], arrays: Arrays) -> Parameters:
     """Raises ValueError, TypeError or KeyError for anything that does not fit together."""
     shape = network.from_description(header["network"])
     features = FeatureSettings(**header["features"])
-    units = network.units(shape)
+    units = topology.units(shape)
     checks.one_of("target", header["target"], shape.names)
     if header["quiet"] is not None:
         checks.one_of("quiet", header["quiet"], shape.names)

@@ -10,13 +10,8 @@ from snorehmm.measures.selection import Names
 from snorehmm.report.clips import Sample, samples
 from snorehmm.report.content import Night
 from snorehmm.report.page import page
-from snorehmm.segmentation.result import (
-    Segmentation,
-    checked_tags,
-    named_nights,
-    timeline_of,
-    wrapped,
-)
+from snorehmm.segmentation.nights import checked_tags, named_nights
+from snorehmm.segmentation.result import Segmentation, timeline_of, wrapped
 from snorehmm.segments import SNORE, by_midpoint
 from snorehmm.support import checks
 from snorehmm.support.clock import Moment

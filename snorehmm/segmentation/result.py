@@ -1,16 +1,15 @@
-"""The `Segmentation`, and the functions that read and compare them."""
+"""The `Segmentation`, and reading one from a label file."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
-from typing import TYPE_CHECKING, Any, overload
+from typing import Any, overload
 
-from snorehmm.errors import InvalidValueError, LabelError
+from snorehmm.errors import LabelError
 from snorehmm.labels import files
 from snorehmm.labels.names import LabelMap
-from snorehmm.measures.intensity import Calibration
 from snorehmm.measures.selection import Names, as_names, of_class
 from snorehmm.segmentation.plotted import Plotted
 from snorehmm.segments import SNORE, Finding, Segment, Timeline, cropped
@@ -18,11 +17,6 @@ from snorehmm.support import checks
 from snorehmm.support.clock import Moment, clock_at
 from snorehmm.support.display import span_text
 from snorehmm.support.files import PathLike, printable
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from snorehmm.plots.axes import Where
 
 
 class Segmentation(Plotted, Sequence[Segment]):
@@ -230,43 +224,3 @@ def read_labels(
         return wrapped(labels.timeline)
     last = max((segment.end for segment in labels.timeline.segments), default=0.0)
     return wrapped(replace(labels.timeline, end=checks.number("duration", duration, last)))
-
-
-def named_nights(nights: Mapping[str, Segmentation] | Iterable[Segmentation]) -> list[str]:
-    """A name for each night: its key, else its file, else its number."""
-    if isinstance(nights, Mapping):
-        return [str(name) for name in nights]
-    return [night.source or f"Night {number}" for number, night in enumerate(nights, 1)]
-
-
-def checked_tags(tags: Sequence[str] | None, count: int) -> list[str]:
-    if not count:
-        raise InvalidValueError("At least one night is needed.")
-    if tags is not None and (isinstance(tags, str) or len(tags) != count):
-        raise InvalidValueError(f"tags must be a list of {count}, one per night, not {tags!r}.")
-    return [""] * count if tags is None else [str(tag or "") for tag in tags]
-
-
-def plot_nights(
-    nights: Mapping[str, Segmentation] | Sequence[Segmentation],
-    *,
-    tags: Sequence[str] | None = None,
-    calibration: Calibration | None = None,
-    snore: Names = SNORE,
-    ax: Where = None,
-) -> tuple[Axes, ...]:
-    """Nights side by side, in three panels: snore index, time snoring and mean level.
-
-    Parameters
-    ----------
-    nights : list of Segmentation, or dict of them by name
-    tags : list of str, optional
-        A group for each night, such as "before" or "after".
-    """
-    from snorehmm.plots.night import plot_trend
-
-    results = list(nights.values() if isinstance(nights, Mapping) else nights)
-    for result in results:
-        checks.instance("Each night", result, Segmentation)
-    summaries = [result.summary(calibration=calibration, snore=snore) for result in results]
-    return plot_trend(named_nights(nights), summaries, checked_tags(tags, len(results)), ax)

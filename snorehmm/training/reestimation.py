@@ -13,9 +13,10 @@ from snorehmm.hmm.embedded import Statistics
 from snorehmm.hmm.estimation import reestimated
 from snorehmm.model.alignment import aligned, recording_statistics
 from snorehmm.model.model import History
-from snorehmm.model.network import Network, SoundClass, allowed_moves, connected, successions, units
+from snorehmm.model.network import Network, SoundClass, successions
 from snorehmm.model.parameters import Parameters
 from snorehmm.model.recordings import Labelled
+from snorehmm.model.topology import allowed_moves, connected, units
 from snorehmm.segments import SILENCE
 from snorehmm.support.arrays import Array
 from snorehmm.support.executors import in_order, progress_bar

@@ -11,9 +11,10 @@ from snorehmm.errors import LabelError, SnoreHMMWarning
 from snorehmm.features.settings import FeatureSettings
 from snorehmm.hmm.estimation import one_state
 from snorehmm.hmm.mixtures import Mixtures
-from snorehmm.model.network import Network, allowed_moves, units
+from snorehmm.model.network import Network
 from snorehmm.model.pieces import UNLABELLED, pieces
 from snorehmm.model.recordings import Labelled
+from snorehmm.model.topology import allowed_moves, units
 from snorehmm.support.arrays import Array
 from snorehmm.support.threads import serial_blas
 
