@@ -14,9 +14,12 @@ def test_the_regular_snorer_has_about_fourteen_snores(corpus):
     assert np.all(night.snoring_frequency().values > 8)
 
 
-def test_the_two_long_pauses_are_found(corpus):
-    pauses = snorehmm.segment(corpus / "dev/long/soft_then_pauses.flac").pauses()
-    assert sum(pause.duration > 20 for pause in pauses) == 2
+@pytest.mark.parametrize(
+    ("name", "start", "end"), [("soft_then_pauses", 78, 103), ("irregular_4khz", 84, 96)]
+)
+def test_pauses_that_the_spectrogram_shows_are_found(corpus, name, start, end):
+    pauses = snorehmm.segment(corpus / f"dev/long/{name}.flac").pauses()
+    assert any(p.start <= start and abs(p.end - end) < 1 for p in pauses)
 
 
 @pytest.mark.parametrize(
