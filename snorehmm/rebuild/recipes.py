@@ -17,10 +17,10 @@ SCENES, CONTEXT_STEPS = 4500, 14_000
 _SCENES_USED = {"default": SCENES, "duckitt": 900}
 _DETECTOR_SCENES = 600
 # Log odds for classes that the clips hold little of, and against mistaking each rival for a snore.
-_RARE_IN_SCENES = {"breath": 0.6, "duvet": 2.0}
+_RARE_IN_SCENES = {"breath": 0.5, "duvet": 2.0}
 _CAUTION = {"other": 1.7, "breath": -1.2}
 # The verifier can drop a false snore but cannot bring back a missed one.
-_TARGET_BIAS = 3.0
+_TARGET_BIAS = 2.4
 _TERMS = (
     "Fitted on scenes mixed from AudioSet clips (which belong to their uploaders; labels CC BY "
     "4.0), ESC-50 (CC BY-NC 3.0 as a collection) and other public recordings, with model-labelled "
