@@ -54,7 +54,7 @@ class FilterBank:
     def __call__(self, samples: Array, frames: int) -> Array:
         """(filters, frames). ``samples[0]`` comes before the first frame; zeros follow the last."""
         half, groups = len(self._taper) // 2, -(-frames // _LANES)
-        powers = aligned_empty(groups, self._filters, _LANES)
+        powers = aligned_empty(self._filters, groups, _LANES)
         powers.fill(0)
         _bank_powers(
             samples,
@@ -70,7 +70,7 @@ class FilterBank:
             aligned_empty(_row(half) + 1, 2, _LANES),
             powers,
         )
-        return powers.transpose(1, 0, 2).reshape(self._filters, -1)[:, :frames]
+        return powers.reshape(self._filters, -1)[:, :frames]
 
 
 @summing_kernel
@@ -90,7 +90,7 @@ def _bank_powers(
 ) -> None:
     half, step, lanes = len(taper) // 2, len(columns), work.shape[2]
     power = work[-1, 0]
-    for group in range(len(powers)):
+    for group in range(powers.shape[1]):
         # Each step's samples go down one column, so a row holds the same sample of every frame.
         for column in range(columns.shape[1]):
             part = samples[(group * lanes + column) * step :][: step + 1]
@@ -124,6 +124,6 @@ def _bank_powers(
                 imag = a[1, i] - b[1, i] + odd_real * sin + odd_imag * cos
                 power[i] = real * real + imag * imag
             for entry in range(first[k], first[k + 1]):
-                out, weight = powers[group, targets[entry]], weights[entry]
+                out, weight = powers[targets[entry], group], weights[entry]
                 for i in range(lanes):
                     out[i] += weight * power[i]

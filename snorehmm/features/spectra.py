@@ -131,7 +131,8 @@ class Analyser:
         _measure(cut.samples[1:], grid.window, grid.step, cut.is_first, cut.is_last, live, energy)
         energy[:, 2] = energy[:, 0] * powers[-1] * live
 
-        powers[powers == 0] = _ZERO_POWER
+        if not powers.min():
+            powers[powers == 0] = _ZERO_POWER
         logs = np.log(powers, out=powers)
         cepstra = self._cosines @ logs[: filters + 1]
         bands = np.ascontiguousarray(logs[filters + 1 : -1].T)

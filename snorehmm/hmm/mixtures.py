@@ -10,7 +10,7 @@ from snorehmm.support.jit import aligned_empty, kernel
 from snorehmm.support.threads import product_into
 
 # Frames per product: few enough for their quadratic terms to stay in cache.
-_TILE = 160
+_TILE = 128
 # Past this size of coefficient, float32 would lose a hundredth of a nat to cancellation.
 _LARGEST_SINGLE_PRECISION = 2e4
 

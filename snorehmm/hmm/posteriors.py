@@ -41,13 +41,14 @@ class Smoother:
         self._moves = np.zeros((len(graph.column),) * 2)
         np.add.at(self._moves, (graph.source, graph.target), np.exp(np.maximum(graph.weight, -99)))
         self._expected = np.exp(graph.initial - graph.initial.max())
-        self._emitted = self._forward = np.empty((0, len(graph.column)))
+        self._forward = np.empty((0, len(graph.column)))
+        self._emitted = self._forward.astype(np.float32)
 
     def push(self, scores: Array) -> Array:
-        relative = np.ascontiguousarray(scores[:, self._column])
-        _below_peak(relative)
+        relative = np.empty((len(scores), len(self._column)), np.float32)
+        _below_peak(scores, self._column, relative)
         emitted = np.exp(relative, out=relative)
-        forward = np.empty_like(emitted)
+        forward = np.empty(emitted.shape)
         _scaled_forward(emitted, self._moves, self._expected, forward)
         self._emitted = np.concatenate([self._emitted, emitted])
         self._forward = np.concatenate([self._forward, forward])
@@ -98,13 +99,13 @@ def _log_backward(
 
 
 @kernel
-def _below_peak(scores: Array) -> None:
+def _below_peak(scores: Array, column: Array, out: Array) -> None:
     for frame in range(len(scores)):
         peak = -np.inf
-        for node in range(scores.shape[1]):
-            peak = max(peak, scores[frame, node])
-        for node in range(scores.shape[1]):
-            scores[frame, node] = max(scores[frame, node] - peak, -60.0)
+        for node in range(len(column)):
+            peak = max(peak, scores[frame, column[node]])
+        for node in range(len(column)):
+            out[frame, node] = max(scores[frame, column[node]] - peak, -60.0)
 
 
 # Scaled values are kept above this, clear of denormal numbers and of dividing by zero.

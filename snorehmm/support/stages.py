@@ -106,11 +106,21 @@ class Blocks:
         self._count += len(rows)
         if self._count < self._size:
             return []
-        held = np.concatenate(self._parts) if len(self._parts) > 1 else rows
-        starts = range(0, len(held) - self._size + 1, self._step)
-        rest = held[starts[-1] + self._step :]
-        self._parts, self._count = [rest] if len(rest) else [], len(rest)
-        return [held[start : start + self._size] for start in starts]
+        blocks = []
+        while self._count >= self._size:
+            head = self._cut(self._size)[0]
+            blocks.append(np.concatenate(head) if len(head) > 1 else head[0])
+            self._parts, self._count = self._cut(self._step)[1], self._count - self._step
+        return blocks
+
+    def _cut(self, count: int) -> tuple[list[Array], list[Array]]:
+        """The parts before and after `count` rows, without copying."""
+        for index, part in enumerate(self._parts):
+            if count <= len(part):
+                rest = [part[count:]] if count < len(part) else []
+                return [*self._parts[:index], part[:count]], rest + self._parts[index + 1 :]
+            count -= len(part)
+        return self._parts, []
 
     def close(self) -> list[Array]:
         parts, self._parts, self._count = self._parts, [], 0
