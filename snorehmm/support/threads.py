@@ -68,6 +68,8 @@ def thread_pool(threads: int | None) -> Iterator[Executor | None]:
         threads = min(available_cores(), DEFAULT_MOST_THREADS)
     threads = checks.whole_number("threads", threads, 1, 256)
     pool = ThreadPoolExecutor(threads, "snorehmm") if threads > 1 else None
+    # Once it has freed a large block, glibc keeps our buffers instead of mapping each anew.
+    np.empty(24 << 20, np.uint8)
     with serial_blas:
         try:
             yield pool
