@@ -11,6 +11,7 @@ from common import show
 
 import snorehmm
 from snorehmm.evaluation.matching import Tolerance, matches
+from snorehmm.model.recordings import seconds_by_label
 from snorehmm.rebuild.corpus import scenes
 
 # Table 3 of Duckitt et al. (2006): three sleepers heard, three others tested, in a laboratory.
@@ -55,6 +56,27 @@ def confusion(corpus, model):
     title = "% of time in model-labelled mixtures (in brackets the paper's Table 3, on other data)"
     show(title, [("", *PAPER), *rows])
 
+    cases = []
+    for truth, result in zip(labels, results, strict=True):
+        spans = np.array([(s.start, s.end) for s in result])
+        for s, seconds in zip(result, seconds_by_label(truth, spans, result.classes), strict=True):
+            if seconds.sum() > s.duration / 2:
+                cases.append((s.label, s.confidence, result.classes[seconds.argmax()] == s.label))
+    reliability("snores in those mixtures", [c[1:] for c in cases if c[0] == "snore"])
+    reliability("other segments in those mixtures", [c[1:] for c in cases if c[0] != "snore"])
+
+
+def reliability(title, cases):
+    """`cases` are pairs of a confidence and whether the label was right."""
+    cases = np.array(cases)
+    bins = np.digitize(cases[:, 0], [0.7, 0.9])
+    rows = [
+        (name, np.sum(bins == i), *(f"{mean:.2f}" for mean in cases[bins == i].mean(axis=0)))
+        for i, name in enumerate(("under 0.7", "0.7 to 0.9", "over 0.9"))
+        if i in bins
+    ]
+    show(f"Calibration: {title}", [("confidence", "segments", "mean", "share right"), *rows])
+
 
 def calibration(corpus, model):
     """How often a reported snore in the night mixes is a marked one, by its confidence."""
@@ -71,14 +93,7 @@ def calibration(corpus, model):
         ]
         partners = matches(truth, found, Tolerance())
         cases += [(s.confidence, partner >= 0) for s, partner in zip(found, partners, strict=True)]
-    cases = np.array(cases)
-    bins = np.digitize(cases[:, 0], [0.7, 0.9])
-    rows = [
-        (name, np.sum(bins == i), *(f"{mean:.2f}" for mean in cases[bins == i].mean(axis=0)))
-        for i, name in enumerate(("under 0.7", "0.7 to 0.9", "over 0.9"))
-        if i in bins
-    ]
-    show("Calibration", [("confidence", "snores", "mean", "share that is marked"), *rows])
+    reliability("snores in the night mixes, against the marked ones", cases)
 
 
 def sensitivity(corpus, model):
