@@ -23,7 +23,7 @@ def test_pauses_that_the_spectrogram_shows_are_found(corpus, name, start, end):
 
 
 @pytest.mark.parametrize(
-    ("model", "event_f1", "time_f1"), [("default", 0.77, 0.75), ("duckitt", 0.62, 0.5)]
+    ("model", "event_f1", "time_f1"), [("default", 0.78, 0.75), ("duckitt", 0.62, 0.5)]
 )
 def test_timed_snores_are_found(corpus, model, event_f1, time_f1):
     clips = sorted(corpus.glob("dev/timed/*.flac"))

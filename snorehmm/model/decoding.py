@@ -67,8 +67,8 @@ class Decoder:
         self._for_verifier, self._units = for_verifier, transitions.units
         self._node_units = transitions.units[parameters.graph.column]
         self._viterbi = Viterbi(parameters.graph, _PATIENCE)
-        tempered = free_graph(transitions, penalties(parameters.network) * self._temperature)
-        self._smoother = Smoother(tempered, _LAG)
+        costs = penalties(parameters.network) * self._temperature - parameters.weights.entry_relief
+        self._smoother = Smoother(free_graph(transitions, costs), _LAG)
         # Frames wait here until both the path and the posteriors have reached them.
         self._path = Path(np.empty(0, np.int64), np.empty(0, np.bool_))
         self._posteriors, self._summed = np.empty((0, len(self._units))), np.empty((0, 0))

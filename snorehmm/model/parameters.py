@@ -17,13 +17,16 @@ class Weights:
     """How the score streams are mixed for decoding, and tempered for confidence.
 
     A state's score per frame is ``mixtures * log density + context * log probability``; the
-    target class's states get `target_bias` more.
+    target class's states get `target_bias` more. For confidence, scores and penalties are
+    multiplied by `temperature`, and each new segment costs `entry_relief` nats less: weakened
+    evidence could not otherwise pay for a short one.
     """
 
     mixtures: float = 1.0
     context: float = 0.0
     target_bias: float = 0.0
     temperature: float = 0.02
+    entry_relief: float = 3.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from snorehmm.support.threads import available_cores, serial_blas
 from snorehmm.training.context_data import Batches, Example, example, spooled
 from snorehmm.training.reestimation import Workshop
 
-WEIGHTS = Weights(mixtures=0.15, context=2.0, target_bias=1.4, temperature=0.05)
+WEIGHTS = Weights(mixtures=0.15, context=2.0, target_bias=1.4, temperature=0.05, entry_relief=4.0)
 
 
 def _examples(parameters: Parameters, recording: Labelled) -> list[Example]:
