@@ -14,7 +14,7 @@ from snorehmm.evaluation.matching import Tolerance, matches
 from snorehmm.model.recordings import seconds_by_label
 from snorehmm.rebuild.corpus import scenes
 
-# Table 3 of Duckitt et al. (2006): three sleepers heard, three others tested, in a laboratory.
+# Table 3 of Duckitt et al. (2006): three sleepers heard and three others tested.
 PAPER = {
     "silence": (48.7, 9.3, 14.4, 25.3, 2.2),
     "snore": (4.4, 82.2, 11.9, 1.1, 0.2),
