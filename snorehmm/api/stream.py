@@ -4,6 +4,7 @@ from numpy.typing import ArrayLike
 
 from snorehmm.api.loading import ModelLike, resolved
 from snorehmm.audio.arrays import as_frames, checked_rate, full_scale_floats
+from snorehmm.audio.conditioning import LARGEST_SAMPLE
 from snorehmm.audio.source import MOST_CHANNELS, Block
 from snorehmm.errors import AudioError, InvalidValueError
 from snorehmm.model.method import Job
@@ -58,7 +59,7 @@ class Stream:
                 f"{frames.shape}. Transpose blocks that have channels first."
             )
         samples = full_scale_floats(frames).copy()  # Sound cards reuse their buffers.
-        if not abs(samples).max() < 1e12:
+        if not abs(samples).max() < LARGEST_SAMPLE:
             raise AudioError("This block has NaN or infinite samples. It was not taken.")
         self._channels = frames.shape[1]
         with serial_blas:

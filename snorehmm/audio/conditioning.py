@@ -18,7 +18,7 @@ _CLIPPED_SHARE = 1e-5
 _NOTABLE_OFFSET = 0.01
 _LONG_SILENCE = 8.0
 # Float32 powers of larger samples overflow.
-_LARGEST_SAMPLE = 1e12
+LARGEST_SAMPLE = 1e12
 
 
 class Conditioner:
@@ -90,7 +90,7 @@ class Conditioner:
         return mono if self._resampler is None else np.asarray(self._resampler.resample_chunk(mono))
 
     def _refuse(self, samples: Array) -> None:
-        frame, channel = np.argwhere(~(np.abs(samples) < _LARGEST_SAMPLE))[0]
+        frame, channel = np.argwhere(~(np.abs(samples) < LARGEST_SAMPLE))[0]
         raise AudioError(
             f"{self._name} has a sample that is {samples[frame, channel]:g} at "
             f"{self.seconds + frame / self._format[0]:.3f} s. Samples must be finite, and "
@@ -134,7 +134,7 @@ def _extremes(samples: Array) -> tuple[int, int, int]:
         size = abs(samples[i])
         clipped += size >= np.float32(_CLIPPED)
         beyond += size > np.float32(4)
-        usable += size < np.float32(_LARGEST_SAMPLE)
+        usable += size < np.float32(LARGEST_SAMPLE)
     return clipped, beyond, len(samples) - usable
 
 

@@ -8,7 +8,7 @@ from snorehmm.features.settings import FeatureSettings
 from snorehmm.features.spectra import Cutter, Spectra, analyser
 from snorehmm.features.vectors import chunks_of_context, feature_vectors, recording_mean
 from snorehmm.support.arrays import Array
-from snorehmm.support.stages import Chain, Map, run
+from snorehmm.support.stages import Chain, Map, Neighbours, run
 
 
 def spectra_of(
@@ -23,12 +23,5 @@ def features_of(blocks: Iterable[Array], settings: FeatureSettings) -> Array:
     """All feature vectors, as (frames, dimensions)."""
     chunks = list(spectra_of(blocks, settings))
     mean = recording_mean(chunks) if settings.normalisation == "recording" else None
-    reach = chunks_of_context(settings)
-    return np.concatenate(
-        [
-            feature_vectors(
-                chunks[max(0, i - reach) : i + reach + 1], min(i, reach), settings, mean
-            ).T
-            for i in range(len(chunks))
-        ]
-    )
+    near = run(Neighbours(chunks_of_context(settings)), chunks)
+    return np.concatenate([feature_vectors(held, i, settings, mean).T for held, i in near])

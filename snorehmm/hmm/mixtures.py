@@ -33,9 +33,6 @@ class Mixtures:
         """The state of each Gaussian."""
         return np.repeat(np.arange(self.states), np.diff(self.bounds))
 
-    def of_state(self, state: int) -> slice:
-        return slice(self.bounds[state], self.bounds[state + 1])
-
     @classmethod
     def joined(cls, parts: "list[Mixtures]") -> "Mixtures":
         """The states of all `parts`, in order."""

@@ -65,7 +65,7 @@ def is_time(cell: str) -> bool:
 class TimeReader:
     """Reads one file's times. The clear ones show whether "1,234" has a decimal comma."""
 
-    def __init__(self, cells: Iterable[str], decimal: str | None = None) -> None:
+    def __init__(self, cells: Iterable[str]) -> None:
         marks = set()
         for cell in map(_bare, cells):
             if grouped := _GROUPED.fullmatch(cell):
@@ -73,7 +73,7 @@ class TimeReader:
             elif _PLAIN.fullmatch(cell):
                 marks.update(cell)
         marks &= {".", ","}
-        self._decimal = marks.pop() if len(marks) == 1 else decimal
+        self._decimal = marks.pop() if len(marks) == 1 else None
 
     def __call__(self, cell: str) -> float:
         """Seconds; raises ValueError for anything else."""

@@ -4,6 +4,7 @@ import re
 from bisect import bisect_left
 from typing import Any
 
+from snorehmm.errors import SnoreHMMError
 from snorehmm.labels.rows import Parsed, Request, Row
 from snorehmm.segments import Segment, Timeline
 from snorehmm.support import checks
@@ -19,7 +20,7 @@ def read_textgrid(text: str, request: Request) -> Parsed:
     tokens, lines = _tokens(text)
     try:
         starts = _tier_starts(tokens)
-        grid = textgrid_io.parseTextgridStr(_short_form(tokens), includeEmptyIntervals=True)
+        grid = textgrid_io.parseTextgridStr(_short_form(tokens, starts), includeEmptyIntervals=True)
         rows = []
         for index in _chosen(grid["tiers"], request):
             entries = grid["tiers"][index]["entries"]
@@ -30,9 +31,9 @@ def read_textgrid(text: str, request: Request) -> Parsed:
                 if label := tokens[at][1:-1].replace('""', '"').strip():
                     rows.append(Row(float(times[0]) + 0.0, float(times[-1]), label, lines[at]))
         return Parsed(rows, max(0.0, float(grid["xmin"])), float(grid["xmax"]))
+    except SnoreHMMError:
+        raise
     except (ValueError, LookupError) as error:
-        if type(error).__module__.startswith("snorehmm"):
-            raise
         raise request.error(None, f"it is a damaged or cut-off TextGrid ({error}).") from error
 
 
@@ -55,9 +56,9 @@ def _tier_starts(tokens: list[str]) -> list[int]:
     return starts
 
 
-def _short_form(tokens: list[str]) -> str:
+def _short_form(tokens: list[str], starts: list[int]) -> str:
     """One layout for praatio. Labels are blanked, since it takes their words for keywords."""
-    keep = {at + step for at in _tier_starts(tokens) for step in (0, 1)}
+    keep = {at + step for at in starts for step in (0, 1)}
     body = [
         '"x"' if _STRING.fullmatch(token) and at not in keep else token
         for at, token in enumerate(tokens)

@@ -7,7 +7,6 @@ import numpy as np
 
 from snorehmm.errors import LabelError
 from snorehmm.features.floor import over_floor
-from snorehmm.features.spectra import CHUNK_FRAMES
 from snorehmm.hmm import estimation
 from snorehmm.hmm.embedded import Statistics
 from snorehmm.model.alignment import aligned, recording_statistics
@@ -49,8 +48,7 @@ def _examples(
     hidden, states = [], []
     for recording in recordings:
         for piece in pieces(recording, parameters.network, parameters.features, True):
-            for number, (chunks, index) in enumerate(piece.neighbourhoods):
-                wanted = piece.states[number * CHUNK_FRAMES :][:CHUNK_FRAMES]
+            for chunks, index, wanted in piece.by_chunk():
                 values = net.hidden(over_floor(chunks, index, net.halo), len(wanted))
                 kept = np.flatnonzero(wanted[::STRIDE] != UNLABELLED)[::keep_every]
                 hidden.append(values[kept])

@@ -162,8 +162,9 @@ class Network:
         return plot_network(shapes, self._followers(), ax)
 
     def __eq__(self, other: object) -> bool:
-        same = isinstance(other, Network) and self.names == other.names
-        return same and isinstance(other, Network) and described(self) == described(other)
+        if not isinstance(other, Network):
+            return False
+        return self.names == other.names and described(self) == described(other)
 
     def __hash__(self) -> int:
         return hash(tuple(self._classes.items()))
@@ -184,12 +185,9 @@ class Network:
         rows: list[tuple[str, ...]] = [
             ("class", "states", "Gaussians", "minimum", "penalty", "then")
         ]
+        followers = self._followers()
         for (name, shape), penalty in zip(self._classes.items(), penalties(self), strict=True):
-            then = (
-                "(learned)"
-                if self._transitions == "learned"
-                else ", ".join(self._followers()[name])
-            )
+            then = "(learned)" if self._transitions == "learned" else ", ".join(followers[name])
             states = f"{shape.states}{' with skips' * shape.skips}"
             gaussians, minimum = f"{shape.mixtures} {shape.covariance}", f"{shape.min_seconds:g} s"
             rows.append((name, states, gaussians, minimum, f"{penalty:g}", then))

@@ -10,7 +10,7 @@ import numpy as np
 from snorehmm.audio.mono import mono_blocks
 from snorehmm.errors import LabelError, SnoreHMMWarning
 from snorehmm.features.settings import FeatureSettings, Grid
-from snorehmm.features.spectra import Spectra
+from snorehmm.features.spectra import CHUNK_FRAMES, Spectra
 from snorehmm.features.vectors import chunks_of_context, feature_vectors, recording_mean
 from snorehmm.features.whole import spectra_of
 from snorehmm.hmm.embedded import Run, Window
@@ -40,6 +40,11 @@ class Piece:
     states: Array
     runs: list[Run]
     neighbourhoods: list[Neighbourhood]
+
+    def by_chunk(self) -> Iterator[tuple[Sequence[Spectra], int, Array]]:
+        """Each chunk's neighbourhood, and the states of its frames."""
+        for number, (chunks, index) in enumerate(self.neighbourhoods):
+            yield chunks, index, self.states[number * CHUNK_FRAMES :][:CHUNK_FRAMES]
 
 
 def pieces(

@@ -12,7 +12,7 @@ from snorehmm.measures.selection import Names, as_names, has_class, of_class
 from snorehmm.measures.summary import Summary, per_hour, summarise
 from snorehmm.measures.windows import Windows
 from snorehmm.segmentation.series import Series
-from snorehmm.segments import BREATH, SILENCE, SNORE, Segment, Timeline, by_midpoint
+from snorehmm.segments import BREATH, SILENCE, SNORE, Segment, Timeline, by_midpoint, cropped
 from snorehmm.support import checks
 from snorehmm.support.arrays import Array
 from snorehmm.support.clock import Moment, seconds_at
@@ -164,6 +164,11 @@ class Measured:
                 f"recording, which runs from {whole.start:g} to {whole.end:g} s."
             )
         return max(first, whole.start), min(last, whole.end)
+
+    def _cropped(self, start: Moment | None, end: Moment | None) -> Timeline:
+        first, last = self._range(start, end)
+        segments = tuple(cropped(self._timeline.segments, first, last))
+        return replace(self._timeline, segments=segments, start=first, end=last)
 
     def _snores(self, names: Names) -> list[Segment]:
         return of_class(self._timeline, names, "snore=")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from html import escape
 from typing import TYPE_CHECKING
 
@@ -10,7 +9,7 @@ from snorehmm.measures.intensity import Calibration
 from snorehmm.measures.selection import Names, has_class
 from snorehmm.segmentation.measured import Measured
 from snorehmm.segmentation.series import draw_together
-from snorehmm.segments import BREATH, SNORE, cropped
+from snorehmm.segments import BREATH, SNORE
 from snorehmm.support.clock import Moment
 
 if TYPE_CHECKING:
@@ -85,10 +84,8 @@ class Plotted(Measured):
         from snorehmm.plots import detail
         from snorehmm.segmentation.traces import traces
 
-        first, last = self._range(start, end)
-        segments = tuple(cropped(self._timeline.segments, first, last))
-        part = replace(self._timeline, segments=segments, start=first, end=last)
-        blocks = mono_blocks(Reader(audio, sample_rate, channel, first, last), detail.RATE)
+        part = self._cropped(start, end)
+        blocks = mono_blocks(Reader(audio, sample_rate, channel, part.start, part.end), detail.RATE)
         return detail.plot_detail(part, blocks, traces(signals or {}, part), ax)
 
     def _repr_html_(self) -> str:

@@ -12,7 +12,7 @@ from snorehmm.labels import files
 from snorehmm.labels.names import LabelMap
 from snorehmm.measures.selection import Names, as_names, of_class
 from snorehmm.segmentation.plotted import Plotted
-from snorehmm.segments import SNORE, Finding, Segment, Timeline, cropped
+from snorehmm.segments import SNORE, Finding, Segment, Timeline
 from snorehmm.support import checks
 from snorehmm.support.clock import Moment, clock_at
 from snorehmm.support.display import span_text
@@ -124,9 +124,7 @@ class Segmentation(Plotted, Sequence[Segment]):
 
         Times still count from the start of the recording. A segment that is cut keeps its level.
         """
-        first, last = self._range(start, end)
-        segments = tuple(cropped(self, first, last))
-        return wrapped(replace(self._timeline, segments=segments, start=first, end=last))
+        return wrapped(self._cropped(start, end))
 
     def filter(self, *labels: Names, min_confidence: float = 0) -> Segmentation:
         """Only the segments of these classes; the rest of the time becomes gaps.

@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from snorehmm.features.spectra import CHUNK_FRAMES
 from snorehmm.model.parameters import Parameters, Weights
 from snorehmm.model.pieces import UNLABELLED, pieces
 from snorehmm.model.recordings import Labelled
@@ -22,8 +21,7 @@ def _examples(parameters: Parameters, recording: Labelled) -> list[Example]:
     found = []
     with serial_blas:
         for piece in pieces(recording, parameters.network, parameters.features, True):
-            for number, (chunks, index) in enumerate(piece.neighbourhoods):
-                states = piece.states[number * CHUNK_FRAMES :][:CHUNK_FRAMES]
+            for chunks, index, states in piece.by_chunk():
                 if (states != UNLABELLED).any():
                     found.append(example(chunks, index, states))
     return found
