@@ -35,6 +35,8 @@ def as_frames(samples: object) -> Array:
 
 def full_scale_floats(samples: Array) -> Array:
     """Float32, with an integer type's range mapped to -1 to 1."""
+    if samples.dtype == np.float32:
+        return np.ascontiguousarray(samples)
     if samples.dtype.kind == "f":
         with np.errstate(over="ignore"):  # The conditioner refuses what overflowed.
             return np.ascontiguousarray(samples, np.float32)

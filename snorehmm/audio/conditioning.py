@@ -8,7 +8,7 @@ from snorehmm.audio.resampling import Resampler
 from snorehmm.audio.source import BLOCK_SECONDS, Block, check_limits
 from snorehmm.errors import AudioError
 from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.jit import summing_kernel
+from snorehmm.runtime.jit import kernel, summing_kernel
 from snorehmm.runtime.stages import Blocks
 from snorehmm.segments import Finding
 
@@ -72,8 +72,8 @@ class Conditioner:
             self._resampler = Resampler(rate, self._rate)
 
     def _condition(self, samples: Array) -> Array:
-        samples = np.require(samples, requirements=["C", "W"])
-        peak = max(samples.max(), -samples.min())
+        samples = samples if samples.flags.carray else samples.copy()
+        peak = _peak(samples.ravel())
         if not peak < LARGEST_SAMPLE:
             self._refuse(samples)
         if peak >= _CLIPPED:
@@ -85,7 +85,7 @@ class Conditioner:
 
         mono = self._downmixes[-1](samples)
         self.mutes.listen(mono, self._format[0], self.seconds - len(mono) / self._format[0])
-        offset, wobble = _offset(mono)
+        offset, wobble = _offset(mono, np.empty(_PARTS))
         # Rumble moves the mean too, so the offset changes only on clear evidence.
         if self._remove_offset and len(mono) >= 400 and abs(offset - self._offset) > 4 * wobble:
             self._offset = offset
@@ -132,19 +132,37 @@ class Conditioner:
         return found
 
 
-def _offset(samples: Array) -> tuple[float, float]:
-    """The median of the parts' means, and their median deviation."""
-    means = np.empty(_PARTS)
-    _part_means(samples, means)
-    ordered = sorted(means.tolist())
-    middle = ordered[_PARTS // 2]
-    return middle, sorted(abs(mean - middle) for mean in ordered)[_PARTS // 2]
+@kernel
+def _peak(samples: Array) -> float:
+    """The greatest magnitude, or NaN. Floats' bits sort as they do, with NaN on top."""
+    top = np.int32(0)
+    for i in range(len(samples)):
+        top = max(top, np.int32(np.float32(samples[i]).view(np.int32) & np.int32(0x7FFFFFFF)))
+    return float(np.int32(top).view(np.float32))
 
 
 @summing_kernel
-def _part_means(samples: Array, out: Array) -> None:
+def _offset(samples: Array, means: Array) -> tuple[float, float]:
+    """The median of the parts' means, and their median deviation."""
     for part in range(_PARTS):
         first, stop, total = part * len(samples) // _PARTS, (part + 1) * len(samples) // _PARTS, 0.0
         for i in range(np.uint64(first), np.uint64(stop)):
             total += samples[i]
-        out[part] = total / max(stop - first, 1)
+        means[part] = total / max(stop - first, 1)
+    middle = _median(means)
+    for part in range(_PARTS):
+        means[part] = abs(means[part] - middle)
+    return middle, _median(means)
+
+
+@kernel
+def _median(values: Array) -> float:
+    """The higher of the middle two: the greatest value that no more than half lie below."""
+    found = -np.inf
+    for i in range(len(values)):
+        below = 0
+        for j in range(len(values)):
+            below += values[j] < values[i]
+        if below <= len(values) // 2:
+            found = max(found, values[i])
+    return found

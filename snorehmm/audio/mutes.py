@@ -27,8 +27,7 @@ class Mutes:
         """`samples` begin `origin` seconds in, where the last ones ended."""
         size = round(_CELL_SECONDS * rate)
         is_still = np.empty(-(-len(samples) // size), np.bool_)
-        _find_still(samples, size, is_still)
-        for first, stop in runs(is_still) if is_still.any() else ():
+        for first, stop in runs(is_still) if _find_still(samples, size, is_still) else ():
             start, end = (origin + min(cell * size, len(samples)) / rate for cell in (first, stop))
             self.seconds += end - start
             if self._spans and start - self._spans[-1][1] < 1e-6:
@@ -66,10 +65,13 @@ class Mutes:
 
 
 @kernel
-def _find_still(samples: Array, size: int, out: Array) -> None:
+def _find_still(samples: Array, size: int, out: Array) -> int:
+    count = 0
     for cell in range(len(out)):
         out[cell] = True
         for i in range(cell * size + 1, min((cell + 1) * size, len(samples))):
             if abs(samples[i] - samples[cell * size]) > _STILL:
                 out[cell] = False
                 break
+        count += out[cell]
+    return count

@@ -75,8 +75,9 @@ def weighted(
         cepstra = given.features[1 : 1 + min(_LIKENESS_CEPSTRA, parameters.features.cepstra)]
         cepstra = cepstra.T.astype(np.float64, order="C")
     if bias := weights.target_bias + _FULL_BIAS * sensitivity_bias:
-        scores[:, parameters.states_of(parameters.target)] += bias
-    if parameters.quiet is not None and not given.live.all():
+        for column in scores.T[parameters.states_of(parameters.target)]:
+            column += bias  # Thrice as quick as adding to many short rows.
+    if parameters.quiet is not None and np.count_nonzero(given.live) < len(scores):
         scores[~given.live] = _NOT_SILENT
         scores[~given.live, parameters.states_of(parameters.quiet)] = 0
     return Scored(scores, given.energy, evidence, cepstra)

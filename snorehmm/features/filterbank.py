@@ -44,34 +44,36 @@ class FilterBank:
         bits = half.bit_length() - 1
         self._filters, self._half, self._emphasis = len(weights), half, np.float32(emphasis)
         self._columns = _whole(step), _whole(_GROUP + (len(taper) - 1) // step)
-        samples = np.arange(len(taper))
+        samples = np.minimum(np.arange(2 * half), len(taper) - 1)
         sources = samples % step * self._columns[1] + samples // step
         plan = np.array(list(_butterflies(0, half))).reshape(-1, 3)
-        # Bins come out in bit-reversed order. The highest one's power goes into a spare place.
-        places = np.array([*(int(f"{k:0{bits}b}"[::-1], 2) for k in range(half)), half]) * _COMPLEX
-        # Each filter's terms are taken in pairs, so an odd number gets one that weighs nothing.
-        terms = [np.flatnonzero(row) for row in weights]
-        factors = [np.pad(row[k], (0, len(k) % 2)) for row, k in zip(weights, terms, strict=True)]
+        # Bins come out in bit-reversed order.
+        places = np.array([int(f"{k:0{bits}b}"[::-1], 2) for k in range(half)]) * _COMPLEX
+        # Each filter's run of bins is taken four at a time, the last few perhaps weighing nothing.
+        starts = (weights != 0).argmax(axis=1)
+        runs = [np.trim_zeros(row) for row in weights]
+        fours = [np.pad(run / 4, (0, -len(run) % 4)).reshape(-1, 4) for run in runs]
         self._tables = (
             step * np.arange(self._columns[1]),
-            sources,
-            taper.astype(np.float32),
-            plan[:, :2].astype(np.int64) * _COMPLEX,
+            sources.astype(np.uint32).reshape(-1, 2),
+            np.pad(taper, (0, 2 * half - len(taper))).astype(np.float32).reshape(-1, 2),
+            plan[:, :2].astype(np.uint32) * _COMPLEX,
             _turns(plan[:, 2:] * [1, 2, 3]),
             bits % 2 == 1,
             places,
             _turns(np.pi * np.arange(half // 2 + 1) / half),
-            np.cumsum([0, *map(len, factors)]) // 2,
-            places[np.concatenate([np.pad(k, (0, len(k) % 2)) for k in terms])].reshape(-1, 2),
-            (np.concatenate(factors) / 4).astype(np.float32).reshape(-1, 2),
+            starts * LANES,
+            np.cumsum([0, *map(len, fours)]),
+            np.concatenate(fours).astype(np.float32),
         )
 
     def __call__(self, samples: Array, frames: int) -> Array:
         """(filters, frames or a few more). ``samples[0]`` comes before the first frame."""
         powers = aligned_empty(self._filters, padded(frames))
-        columns, work = aligned_empty(*self._columns), aligned_empty((self._half + 1) * _COMPLEX)
-        emphasised = aligned_empty(columns.size)
-        _bank_powers(samples, self._emphasis, *self._tables, emphasised, columns, work, powers)
+        columns, work = aligned_empty(*self._columns), aligned_empty(self._half * _COMPLEX)
+        emphasised, squares = aligned_empty(columns.size), aligned_empty((self._half + 4) * LANES)
+        space = emphasised, columns, work, squares
+        _bank_powers(samples, self._emphasis, *self._tables, *space, powers)
         return powers
 
 
@@ -87,15 +89,18 @@ def _bank_powers(
     ends_in_pairs: bool,
     places: Array,
     turns: Array,
-    first_pair: Array,
-    bins: Array,
+    first_bin: Array,
+    first_four: Array,
     weights: Array,
     emphasised: Array,
     columns: Array,
     work: Array,
+    squares: Array,
     powers: Array,
 ) -> None:
-    half, step = len(places) - 1, starts[1]
+    half, step = len(places), starts[1]
+    for k in range(half + 1, half + 4):
+        store(squares, k * LANES, filled(0))
     for frame in range(0, powers.shape[1], LANES):
         if frame % _GROUP == 0:
             first = np.uint64(frame * step)
@@ -108,26 +113,29 @@ def _bank_powers(
             for column in range(0, len(starts), LANES):
                 for row in range(0, len(columns), LANES):
                     turn_square(emphasised, starts, row, column, columns)
-        for n in range(len(taper)):
-            store(work, n * LANES, load(columns, (0, sources[n] + frame % _GROUP)) * taper[n])
-        for n in range(len(taper), 2 * half):
-            store(work, n * LANES, filled(0))
 
-        for row in range(len(butterflies)):
+        lane = frame % _GROUP
+        for row in range(np.uint64(len(butterflies))):
             a, span = butterflies[row, 0], butterflies[row, 1]
             b, c, d = a + span, a + 2 * span, a + 3 * span
-            a_re, a_im, c_re, c_im = (
-                load(work, a),
-                load(work, a + LANES),
-                load(work, c),
-                load(work, c + LANES),
-            )
-            b_re, b_im, d_re, d_im = (
-                load(work, b),
-                load(work, b + LANES),
-                load(work, d),
-                load(work, d + LANES),
-            )
+            if row < half // 4:  # The first stage takes its samples where they lie.
+                n, quarter = np.uint64(row), np.uint64(half // 4)
+                a_re = load(columns, (0, sources[n, 0] + lane)) * taper[n, 0]
+                a_im = load(columns, (0, sources[n, 1] + lane)) * taper[n, 1]
+                n += quarter
+                b_re = load(columns, (0, sources[n, 0] + lane)) * taper[n, 0]
+                b_im = load(columns, (0, sources[n, 1] + lane)) * taper[n, 1]
+                n += quarter
+                c_re = load(columns, (0, sources[n, 0] + lane)) * taper[n, 0]
+                c_im = load(columns, (0, sources[n, 1] + lane)) * taper[n, 1]
+                n += quarter
+                d_re = load(columns, (0, sources[n, 0] + lane)) * taper[n, 0]
+                d_im = load(columns, (0, sources[n, 1] + lane)) * taper[n, 1]
+            else:
+                a_re, a_im = load(work, a), load(work, a + LANES)
+                b_re, b_im = load(work, b), load(work, b + LANES)
+                c_re, c_im = load(work, c), load(work, c + LANES)
+                d_re, d_im = load(work, d), load(work, d + LANES)
             a_re, a_im, c_re, c_im = a_re + c_re, a_im + c_im, a_re - c_re, a_im - c_im
             b_re, b_im, d_re, d_im = b_re + d_re, b_im + d_im, b_im - d_im, d_re - b_re
             store(work, a, a_re + b_re)
@@ -141,8 +149,8 @@ def _bank_powers(
             re, im, cos, sin = c_re - d_re, c_im - d_im, twiddles[row, 2, 0], twiddles[row, 2, 1]
             store(work, d, re * cos - im * sin)
             store(work, d + LANES, re * sin + im * cos)
-        for n in range(half if ends_in_pairs else 0):
-            a = (n // 2 * 4 + n % 2) * LANES
+        for k in range(half if ends_in_pairs else 0):
+            a = (k // 2 * 4 + k % 2) * LANES
             one, other = load(work, a), load(work, a + _COMPLEX)
             store(work, a, one + other)
             store(work, a + _COMPLEX, one - other)
@@ -150,21 +158,21 @@ def _bank_powers(
         # Two mirrored bins of the packed signal give those two of the real one.
         for k in range(len(turns)):
             a, b, cos, sin = places[k], places[half - k if k else 0], turns[k, 0], turns[k, 1]
-            a_re, a_im, b_re, b_im = (
-                load(work, a),
-                load(work, a + LANES),
-                load(work, b),
-                load(work, b + LANES),
-            )
+            a_re, a_im = load(work, a), load(work, a + LANES)
+            b_re, b_im = load(work, b), load(work, b + LANES)
             even_re, even_im, re, im = a_re + b_re, a_im - b_im, a_im + b_im, b_re - a_re
             odd_re, odd_im = re * cos - im * sin, re * sin + im * cos
             re, im = even_re - odd_re, even_im - odd_im
-            store(work, places[half - k], re * re + im * im)
+            store(squares, (half - k) * LANES, re * re + im * im)
             re, im = even_re + odd_re, even_im + odd_im
-            store(work, a, re * re + im * im)
+            store(squares, k * LANES, re * re + im * im)
         for band in range(len(powers)):
-            one, other = filled(0), filled(0)
-            for pair in range(np.uint64(first_pair[band]), np.uint64(first_pair[band + 1])):
-                one += load(work, bins[pair, 0]) * weights[pair, 0]
-                other += load(work, bins[pair, 1]) * weights[pair, 1]
-            store(powers, (band, frame), one + other)
+            p = q = r = s = filled(0)
+            at = first_bin[band]
+            for four in range(np.uint64(first_four[band]), np.uint64(first_four[band + 1])):
+                p += load(squares, at) * weights[four, 0]
+                q += load(squares, at + LANES) * weights[four, 1]
+                r += load(squares, at + 2 * LANES) * weights[four, 2]
+                s += load(squares, at + 3 * LANES) * weights[four, 3]
+                at += 4 * LANES
+            store(powers, (band, frame), (p + q) + (r + s))

@@ -15,6 +15,7 @@ from snorehmm.features.weighting import bin_weights
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.jit import kernel, summing_kernel
 from snorehmm.runtime.products import into_columns
+from snorehmm.runtime.simd import WIDE_LANES, larger, load_wide, logarithm, store
 from snorehmm.runtime.stages import Blocks
 from snorehmm.segments import decibels
 
@@ -163,12 +164,8 @@ class Analyser:
             cut.samples[1:], grid.window, grid.step, not cut.first_frame, cut.is_last, live, energy
         )
         energy[:, 2] = energy[:, 0] * powers[-1, :count] * live
-        powers = powers[:-1]
-
-        powers[:, count:] = 1
-        if not powers.min():
-            powers[powers == 0] = _ZERO_POWER
-        logs = np.log(powers, out=powers)
+        logs = powers[:-1]
+        _take_logs(logs)
         cepstra = np.ascontiguousarray((self._cosines @ logs[: filters + 1])[:, :count])
         bands = np.empty((count, len(logs) - filters - 1), np.float32)
         if bands.size:
@@ -186,6 +183,14 @@ class Analyser:
 def analyser(settings: FeatureSettings, detail: Detail = Detail.CEPSTRA) -> Analyser:
     """The shared `Analyser` for `settings`."""
     return Analyser(settings, detail)
+
+
+@kernel
+def _take_logs(powers: Array) -> None:
+    for at in range(0, powers.size, WIDE_LANES):
+        power = load_wide(powers, (0, at))
+        # The second is negative, unless the power is zero.
+        store(powers, (0, at), logarithm(larger(power, _ZERO_POWER - power * 1e30)))
 
 
 @summing_kernel

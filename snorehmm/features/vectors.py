@@ -54,15 +54,16 @@ def _cepstral(
     cepstra = np.concatenate([c.cepstra[:, part] for c, part in near], axis=1)
     first = halo if index > 0 else 0
 
-    if settings.normalisation == "none":
-        means = np.zeros((len(chunk.cell_sums), len(cepstra)))
-    else:
+    means = np.zeros((len(chunk.cell_sums), len(cepstra)), np.float32)
+    if settings.normalisation != "none":
         if mean is None:
-            means = _sliding_means(chunks, index, _half_window_cells(settings))
+            sums = np.concatenate([c.cell_sums for c in chunks])
+            before = sum(len(c.cell_sums) for c in chunks[:index])
+            _sliding_means(sums, before, _half_window_cells(settings), means)
         else:
-            means = np.tile(mean, (len(chunk.cell_sums), 1))
+            means[:] = mean
         live = np.concatenate([c.live[part] for c, part in near])
-        if not live.all():
+        if np.count_nonzero(live) < len(live):
             # The log of zero would ignore the gain and swamp its neighbours' differences.
             cells = np.clip((np.flatnonzero(~live) - first) // CELL_FRAMES, 0, len(means) - 1)
             cepstra[:, ~live] = means[cells].T
@@ -70,22 +71,36 @@ def _cepstral(
     slopes = np.empty((2, *cepstra.shape), np.float32)
     _differences(cepstra, settings.delta_frames, slopes[0])
     _differences(slopes[0], settings.delta_frames, slopes[1])
-    count = len(chunk.live)
-    features, own = np.empty((3, len(cepstra), count), np.float32), slice(first, first + count)
-    by_frame = means.T.astype(np.float32).repeat(CELL_FRAMES, axis=1)
-    np.subtract(cepstra[:, own], by_frame[:, :count], out=features[0])
-    features[1:] = slopes[:, :, own]
-    return features.reshape(-1, count)
+    features = np.empty((3 * len(cepstra), len(chunk.live)), np.float32)
+    _stack(cepstra, means, slopes, first, features)
+    return features
 
 
-def _sliding_means(chunks: Sequence[Spectra], index: int, reach: int) -> Array:
-    own = chunks[index].cell_sums
-    running = np.concatenate([0 * own[:1], *(chunk.cell_sums for chunk in chunks)]).cumsum(axis=0)
-    cells = sum(len(chunk.cell_sums) for chunk in chunks[:index]) + np.arange(len(own))
-    sums = running.take(cells + reach + 1, 0, mode="clip") - running.take(
-        cells - reach, 0, mode="clip"
-    )
-    return np.asarray(sums[:, :-1] / np.maximum(sums[:, -1:], 1))
+@kernel
+def _sliding_means(sums: Array, first: int, reach: int, out: Array) -> None:
+    """Around each cell from `first` on. `sums` are `Spectra.cell_sums`, and become running sums."""
+    count = out.shape[1]
+    for cell in range(1, len(sums)):
+        for i in range(count + 1):
+            sums[cell, i] += sums[cell - 1, i]
+    for cell in range(len(out)):
+        before, last = first + cell - reach - 1, min(first + cell + reach, len(sums) - 1)
+        frames = max(sums[last, count] - (sums[before, count] if before >= 0 else 0), 1)
+        for i in range(count):
+            out[cell, i] = (sums[last, i] - (sums[before, i] if before >= 0 else 0)) / frames
+
+
+@kernel
+def _stack(cepstra: Array, means: Array, slopes: Array, first: int, out: Array) -> None:
+    rows, frames = len(cepstra), out.shape[1]
+    for row in range(rows):
+        for cell in range(len(means)):
+            mean, start = means[cell, row], cell * CELL_FRAMES
+            for frame in range(np.uint64(start), np.uint64(min(start + CELL_FRAMES, frames))):
+                out[row, frame] = cepstra[row, frame + np.uint64(first)] - mean
+        for order in range(2):
+            for frame in range(frames):
+                out[(order + 1) * rows + row, frame] = slopes[order, row, np.uint64(frame + first)]
 
 
 @kernel

@@ -8,12 +8,12 @@ from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.jit import aligned_empty, kernel
 from snorehmm.runtime.products import BLOCK, blocked
 from snorehmm.runtime.simd import (
-    LANES,
     WIDE_LANES,
+    exponential,
     filled_wide,
     larger,
-    load,
     load_wide,
+    logarithm,
     padded,
     store,
 )
@@ -81,7 +81,6 @@ class Scorer:
         used = np.eye(size) if self._is_diagonal else np.tri(size)
         terms = self._rows[:, np.column_stack([np.ones(size), used]) > 0]
         self._weights = blocked(np.vstack([self._peaks, terms.T]))
-        self._membership = np.eye(mixtures.states, dtype=self._precision)[:, mixtures.owners].copy()
 
     def log_likelihoods(self, observations: Array) -> Array:
         """Each state's log density, as (frames, states)."""
@@ -118,40 +117,49 @@ class Scorer:
     def _evaluate(self, observations: Array) -> tuple[Array, Array, Array]:
         frames, relative = observations.shape[1], self._by_gaussian(observations)
         if self._precision is np.float64:
-            peaks = np.maximum.reduceat(relative, self.mixtures.bounds[:-1])
-            relative = np.maximum(relative - peaks[self.mixtures.owners], _LOWEST)
+            firsts = self.mixtures.bounds[:-1]
+            peaks = np.maximum.reduceat(relative, firsts)
+            relative = np.exp(np.maximum(relative - peaks[self.mixtures.owners], _LOWEST))
+            totals = np.add.reduceat(relative, firsts)
+            logs = peaks + np.log(totals)
         else:
-            peaks = np.empty((self.mixtures.states, relative.shape[1]), np.float32)
-            _subtract_peaks(relative, self.mixtures.bounds, peaks)
-        totals = self._membership @ np.exp(relative, out=relative)
-        peaks += np.log(totals)
-        scores = np.ascontiguousarray(peaks[:, :frames].T, np.float64)
+            logs, totals = np.empty((2, self.mixtures.states, relative.shape[1]), np.float32)
+            _sum_by_state(relative, self.mixtures.bounds, logs, totals)
+        scores = np.ascontiguousarray(logs[:, :frames].T, np.float64)
         return scores, relative[:, :frames], totals[:, :frames]
 
     def _by_gaussian(self, observations: Array) -> Array:
         """Weighted log densities, as (Gaussians, frames or a few more)."""
-        centred = self._centred(observations)
         if self._precision is np.float64:
+            centred = self._centred(observations)
             lengths = [np.square(r[:, 1:] @ centred + r[:, :1]).sum(axis=0) for r in self._rows]
             return np.asarray(self._peaks[:, None] - np.array(lengths) / 2)
+        centre = self.centre
+        if observations.dtype != np.float32 or not observations.flags.carray:
+            observations, centre = self._centred(observations), 0 * centre
         out = aligned_empty(BLOCK * len(self._weights), padded(observations.shape[1]))
-        tile = aligned_empty(len(self.centre), _TILE)
-        _log_densities(centred, self._weights, self._is_diagonal, tile, out)
+        tile = aligned_empty(len(centre) * _TILE)
+        _log_densities(observations, centre, self._weights, self._is_diagonal, tile, out)
         return out[: len(self._peaks)]
 
 
 @kernel
 def _log_densities(
-    observations: Array, weights: Array, is_diagonal: bool, tile: Array, out: Array
+    observations: Array, centre: Array, weights: Array, is_diagonal: bool, tile: Array, out: Array
 ) -> None:
     size, frames = observations.shape
     for first in range(0, frames, _TILE):
         count = min(_TILE, frames - first)
+        # Each wide vector of frames has its dimensions side by side, as they will be read.
         for i in range(size):
-            for frame in range(count):
-                tile[i, np.uint64(frame)] = observations[i, np.uint64(first + frame)]
-            for frame in range(count, _TILE):
-                tile[i, frame] = 0
+            for frame in range(0, count, WIDE_LANES):
+                place = frame * size + i * WIDE_LANES
+                if frame + WIDE_LANES <= count:
+                    store(tile, place, load_wide(observations, (i, first + frame)) - centre[i])
+                else:
+                    store(tile, place, filled_wide(0))
+                    for lane in range(count - frame):
+                        tile[place + lane] = observations[i, first + frame + lane] - centre[i]
         for block in range(len(weights)):
             for frame in range(0, count, WIDE_LANES):
                 row = np.uint64(0)
@@ -162,7 +170,7 @@ def _log_densities(
                     r, s = filled_wide(weights[block, row, 2]), filled_wide(weights[block, row, 3])
                     for j in range(i if is_diagonal else 0, i + 1):
                         row += np.uint64(1)
-                        value = load_wide(tile, (0, j * _TILE + frame))
+                        value = load_wide(tile, frame * size + j * WIDE_LANES)
                         p += value * weights[block, row, 0]
                         q += value * weights[block, row, 1]
                         r += value * weights[block, row, 2]
@@ -194,13 +202,16 @@ def _quadratic_terms(observations: Array, first: int, out: Array) -> None:
 
 
 @kernel
-def _subtract_peaks(scores: Array, bounds: Array, peaks: Array) -> None:
-    for state in range(len(peaks)):
-        for frame in range(0, scores.shape[1], LANES):
-            peak = load(scores, (bounds[state], frame))
+def _sum_by_state(scores: Array, bounds: Array, logs: Array, totals: Array) -> None:
+    """Each log density becomes a density, relative to the highest of its state."""
+    for state in range(len(logs)):
+        for frame in range(0, scores.shape[1], WIDE_LANES):
+            peak, total = load_wide(scores, (bounds[state], frame)), filled_wide(0)
             for gaussian in range(bounds[state] + 1, bounds[state + 1]):
-                peak = larger(peak, load(scores, (gaussian, frame)))
-            store(peaks, (state, frame), peak)
+                peak = larger(peak, load_wide(scores, (gaussian, frame)))
             for gaussian in range(bounds[state], bounds[state + 1]):
-                below = load(scores, (gaussian, frame)) - peak
-                store(scores, (gaussian, frame), larger(below, _LOWEST))
+                density = exponential(larger(load_wide(scores, (gaussian, frame)) - peak, _LOWEST))
+                store(scores, (gaussian, frame), density)
+                total += density
+            store(logs, (state, frame), peak + logarithm(total))
+            store(totals, (state, frame), total)

@@ -1,5 +1,6 @@
 """Everything that a trained HMM consists of, as plain values."""
 
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -93,5 +94,5 @@ class Parameters:
         return Detail.BANDS if self.context.flutter is None else Detail.FLUTTER
 
     def states_of(self, name: str) -> slice:
-        unit = self.network.names.index(name)
-        return slice(*self.transitions.units.searchsorted([unit, unit + 1]).tolist())
+        unit, units = self.network.names.index(name), self.transitions.units.tolist()
+        return slice(bisect_left(units, unit), bisect_right(units, unit))

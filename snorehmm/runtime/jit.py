@@ -5,6 +5,7 @@ They are serial and release the GIL, so a thread pool can run them side by side:
 They write into arrays that the caller made, since making their own would slow the first call.
 """
 
+import ctypes
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -89,6 +90,6 @@ def _announce() -> None:
 
 def aligned_empty(*shape: int, dtype: type = np.float32) -> Array:
     """Scratch space that starts on a cache line, so that no vector straddles two."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.empty(size + 64, np.uint8)
-    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+    raw = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
+    address = ctypes.addressof(ctypes.c_char.from_buffer(raw.data))  # `raw.ctypes` is slow.
+    return np.ndarray(shape, dtype, raw, -address % 64)

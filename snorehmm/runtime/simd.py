@@ -4,10 +4,11 @@ Left to itself, the compiler vectorises one loop at a time and stores every resu
 kernel keeps its sums in registers. They take ``+ - * /``, with each other or with a number. Each
 lane is computed alone, so a frame's result never depends on its place or on its neighbours.
 
-The Python bodies say what the functions do; in a kernel they become single instructions.
+The Python bodies say what the functions do; in a kernel they become vector instructions.
 Nothing checks bounds: a vector runs on from its index along the array's memory.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from functools import partial
@@ -27,6 +28,10 @@ LANES = (
 )
 # Two registers, for products: a sum must wait some cycles for its last term.
 WIDE_LANES = 2 * LANES
+
+# Adding the first leaves a whole number in the lowest bits; the second multiplies without rounding.
+_ROUNDER, _SHORT_LOG_2 = 1.5 * 2**23, 355 / 512
+_ROOT_HALF_BITS = int(np.float32(0.5**0.5).view(np.int32))
 
 Index = int | tuple[int, ...]
 
@@ -67,6 +72,16 @@ def larger(vector: Any, other: Any) -> Any:
 
 def smaller(vector: Any, other: Any) -> Any:
     return np.minimum(vector, other)
+
+
+def exponential(vector: Any) -> Any:
+    """Of values from -80 to 80."""
+    return np.exp(vector)
+
+
+def logarithm(vector: Any) -> Any:
+    """Of positive values."""
+    return np.log(vector)
 
 
 def turn_square(source: Array, starts: Array, row: int, column: int, out: Array) -> None:
@@ -176,6 +191,45 @@ def _turn_square(context: Any, builder: Any, signature: Any, values: Any) -> Any
     return context.get_dummy_value()
 
 
+def _times_plus(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    b, c = (a.type([v] * a.type.count) if isinstance(v, float) else v for v in (b, c))
+    return builder.fadd(builder.fmul(a, b, flags=("contract",)), c, flags=("contract",))
+
+
+def _polynomial(builder: Any, value: Any, factors: list[float]) -> Any:
+    total = value.type([factors[-1]] * value.type.count)
+    for factor in reversed(factors[:-1]):
+        total = _times_plus(builder, total, value, factor)
+    return total
+
+
+def _exponential(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """A power of two, set in the exponent's bits, times the Taylor series of what is left."""
+    (value,), floats, lanes = values, values[0].type, values[0].type.count
+    integers = ir.VectorType(ir.IntType(32), lanes)
+    shifted = _times_plus(builder, value, 1 / math.log(2), _ROUNDER)
+    twos = builder.fsub(shifted, floats([_ROUNDER] * lanes))
+    rest = _times_plus(builder, twos, -_SHORT_LOG_2, value)
+    rest = _times_plus(builder, twos, _SHORT_LOG_2 - math.log(2), rest)
+    series = _polynomial(builder, rest, [1 / math.factorial(power) for power in range(8)])
+    exponent = builder.shl(builder.bitcast(shifted, integers), integers([23] * lanes))
+    return builder.bitcast(builder.add(builder.bitcast(series, integers), exponent), floats)
+
+
+def _logarithm(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Of the nearest power of two, plus the series 2 artanh((x - 1) / (x + 1)) of what is left."""
+    floats, lanes = values[0].type, values[0].type.count
+    integers, one = ir.VectorType(ir.IntType(32), lanes), floats([1.0] * lanes)
+    bits, shift = builder.bitcast(values[0], integers), integers([23] * lanes)
+    twos = builder.ashr(builder.sub(bits, integers([_ROOT_HALF_BITS] * lanes)), shift)
+    rest = builder.bitcast(builder.sub(bits, builder.shl(twos, shift)), floats)
+    ratio = builder.fdiv(builder.fsub(rest, one), builder.fadd(rest, one))
+    series = _polynomial(builder, builder.fmul(ratio, ratio), [2 / n for n in (1, 3, 5, 7, 9)])
+    twos = builder.sitofp(twos, floats)
+    small = _times_plus(builder, twos, math.log(2) - _SHORT_LOG_2, builder.fmul(ratio, series))
+    return _times_plus(builder, twos, _SHORT_LOG_2, small)
+
+
 def _define_operation(function: Any, instruction: str) -> None:
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         a, b = _as_vectors(context, builder, signature, values)
@@ -206,6 +260,8 @@ _define(
     _turn_square,
     (types.Array, types.Array, types.Integer, types.Integer, types.Array),
 )
+for _unary, _code in ((exponential, _exponential), (logarithm, _logarithm)):
+    _define(_unary, lambda v: v if isinstance(v, _Vector) else None, _code, (_Vector,))
 for _function, _instruction in (
     (operator.add, "fadd"),
     (operator.iadd, "fadd"),

@@ -11,8 +11,29 @@ from scipy.stats import multivariate_normal
 
 from snorehmm.features.filterbank import FilterBank
 from snorehmm.hmm.mixtures import Mixtures, Scorer
+from snorehmm.runtime.jit import aligned_empty, kernel
 from snorehmm.runtime.products import PLAIN, RECTIFIED, SQUARED, Products, into_columns
+from snorehmm.runtime.simd import LANES, exponential, load, logarithm, store
 from snorehmm.runtime.threads import read_ahead
+
+
+def test_exponentials_and_logarithms_are_right_to_the_last_bits():
+    @kernel
+    def apply(values):
+        for at in range(0, values.shape[1], LANES):
+            store(values, (0, at), exponential(load(values, (0, at))))
+            store(values, (1, at), logarithm(load(values, (1, at))))
+
+    wide, near_one = np.geomspace(1e-37, 1e38, 4096), np.linspace(0.5, 2, 4096)
+    values = np.array([np.linspace(-80, 80, 8192), [*wide, *near_one]], "f4")
+    wanted = np.exp(values[0], dtype="f8"), np.log(values[1], dtype="f8")
+    apply(values)
+    assert np.allclose(values, wanted, rtol=3e-7, atol=0)
+
+
+def test_scratch_space_starts_on_a_cache_line():
+    arrays = [aligned_empty(3, count) for count in range(1, 30)]
+    assert {(a.ctypes.data % 64, a.flags.carray, len(a)) for a in arrays} == {(0, True, 3)}
 
 
 @pytest.mark.parametrize("seed", range(14))
@@ -71,6 +92,17 @@ def test_densities_equal_scipy_in_any_units(size, scale, offset):
         multivariate_normal(*pair).logpdf(frames) for pair in zip(means, covariances, strict=True)
     ]
     assert np.allclose(found.T, wanted, atol=1e-3)
+
+
+@pytest.mark.parametrize("frames", [1, 16, 97, 200])
+def test_densities_are_the_same_in_any_type_and_layout(frames):
+    rng = np.random.default_rng(frames)
+    roots, values = rng.normal(size=(3, 5, 12)), rng.normal(7, 2, (5, frames)).astype("f4")
+    means, covariances = rng.normal(7, 1, (3, 5)), roots @ roots.swapaxes(1, 2)
+    scorer = Scorer(Mixtures(np.full(3, 1 / 3), means, covariances, np.array([0, 3])))
+    each = [multivariate_normal(*g).pdf(values.T) for g in zip(means, covariances, strict=True)]
+    for given in (values, values.astype("f8"), np.asfortranarray(values)):
+        assert np.allclose(scorer.log_likelihoods(given)[:, 0], np.log(np.mean(each, axis=0)))
 
 
 def test_reading_ahead_keeps_the_order_passes_errors_on_and_stops():
