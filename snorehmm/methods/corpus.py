@@ -33,8 +33,10 @@ _LABELS = {
     "room": "silence",
 }
 # Voices and television are what bedrooms hold most, so those clips are drawn more often.
-_REPEATS = {"speech": 4, "music": 4}
+# So are the few real rooms, beside the many machines.
+_REPEATS = {"speech": 4, "music": 4, "room": 10}
 _MACHINES = ("engine", "washing_machine", "vacuum_cleaner", "helicopter")
+_MADE_MACHINES = 90
 MIXING: dict[str, Any] = {
     "bursts": {"snore": "breath", "breath": "breath"},
     "shares": {"snore": 0.27, "other": 0.56, "breath": 0.06, "duvet": 0.11},
@@ -91,34 +93,36 @@ class Corpus:
 
     def __init__(self, folder: Path, scratch: Path) -> None:
         self._folder, self._scratch = folder, scratch
-        self._scenes: list[Recording] = []
+        self._mixed: dict[str, list[Recording]] = {}
+
+    def _mix(self, name: str, count: int, rooms: Sequence[Clip] = (), **options: Any) -> list[Any]:
+        if (name := f"{name}-{count}") not in self._mixed:
+            folder = self._scratch / name
+            self._mixed[name] = scenes(self._folder, "train", folder, count, rooms, **options)
+        return self._mixed[name]
 
     def scenes(self, count: int) -> list[Recording]:
-        """Each scene depends only on its number, so a longer list begins with a shorter one."""
-        if count > len(self._scenes):
-            self._scenes = scenes(self._folder, "train", self._scratch / str(count), count)
-        return self._scenes[:count]
+        """Every kind of sound, in every kind of room."""
+        return self._mix("all", count, self._noisy_rooms())
 
-    def beside_machines(self, count: int) -> list[Recording]:
-        """More scenes, in rooms where something hums or rattles; and such rooms with nobody in."""
-        rng, folder = np.random.default_rng(0), self._scratch / "machines"
-        rooms = [machine(SCENE_SECONDS, rng) for _ in range(count // 7)]
-        steady = [Clip(room, SILENCE, sample_rate=RATE) for room in rooms] + [
+    def _noisy_rooms(self) -> list[Clip]:
+        """Where something hums or rattles, as a faint snore does, but never stops."""
+        rng = np.random.default_rng(0)
+        made = [machine(SCENE_SECONDS, rng) for _ in range(_MADE_MACHINES)]
+        return [Clip(room, SILENCE, sample_rate=RATE) for room in made] + [
             Clip(self._folder / row["file"], SILENCE, subject=row["group"])
             for row in manifest(self._folder, "train")
             if row["tags"] in _MACHINES and _is_steady(self._folder / row["file"])
         ]
-        empty = [Recording(room, [(0, SCENE_SECONDS, SILENCE)], sample_rate=RATE) for room in rooms]
-        return [*scenes(self._folder, "train", folder, count, steady, seed=1), *empty]
 
     def snorers(self, count: int) -> list[Recording]:
-        """Those of the first `count` scenes that hold four snores or more."""
-        labelled: list[Any] = self.scenes(count)
-        return [scene for scene in labelled if sum(s.label == "snore" for s in scene.labels) >= 4]
+        """Of `count` scenes in quiet rooms, mostly of sleepers, those with four snores or more."""
+        mixed = self._mix("sleepers", count, sleepers=0.85)
+        return [scene for scene in mixed if sum(s.label == "snore" for s in scene.labels) >= 4]
 
     def mostly_snoring(self) -> list[Recording]:
         """For the detectors, whose papers knew snorers' nights and few other sounds."""
-        return [*self.unmixed_snoring(), *self.scenes(150)]
+        return [*self.unmixed_snoring(), *self._mix("quiet rooms", 150)]
 
     def unmixed_snoring(self) -> list[Recording]:
         """Each clip as it is, and as a recorder at 8 or 4 kHz would have it."""

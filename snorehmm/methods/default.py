@@ -8,7 +8,7 @@ from dataclasses import replace
 from snorehmm.methods import duckitt
 from snorehmm.methods.corpus import Corpus
 from snorehmm.model.network import Network, SoundClass
-from snorehmm.training.fitting import Fitted, fit_network, refined
+from snorehmm.training.fitting import Fitted, fit_network
 
 # A breath has three states too, so that an exhalation can follow an inhalation at once.
 # Beside the context net, more or fuller Gaussians add only time.
@@ -26,18 +26,12 @@ NETWORK = Network(
 RECIPE = replace(
     duckitt.RECIPE,
     passes=1,
-    context_steps=24_000,  # A small net that hears flutter and voicing, 2.6 s either way.
+    context_steps=22_000,  # A small net that hears flutter and voicing, 2.6 s either way.
     breathing_cycle=True,  # One breath holds one snore, unless both halves vibrate.
     verify=True,  # Each sound is judged again beside the similar ones around it.
 )
-SCENES, MACHINE_SCENES, REFINING_STEPS = 4200, 700, 2500
+SCENES = 4200
 
 
 def fit(corpus: Corpus) -> Fitted:
-    return refined_beside_machines(fit_network(corpus.scenes(SCENES), NETWORK, RECIPE), corpus)
-
-
-def refined_beside_machines(fitted: Fitted, corpus: Corpus) -> Fitted:
-    """A net that has learned faint, rattling snores must then learn that a fridge is not one."""
-    data = [*corpus.scenes(SCENES)[::4], *corpus.beside_machines(MACHINE_SCENES)]
-    return fitted._replace(parameters=refined(fitted.parameters, data, REFINING_STEPS))
+    return fit_network(corpus.scenes(SCENES), NETWORK, RECIPE)

@@ -27,7 +27,7 @@ FEATURES = FeatureSettings(
 # The minimum durations and the penalties are ours: without them one snore is cut into several.
 NETWORK = Network(
     {
-        "snore": SoundClass(states=3, mixtures=8, covariance="full", min_seconds=0.5),
+        "snore": SoundClass(states=3, mixtures=8, covariance="full", min_seconds=0.6),
         "breath": SoundClass(states=1, mixtures=8, covariance="full", min_seconds=0.2),
         "silence": SoundClass(states=1, mixtures=8, covariance="full"),
         "duvet": SoundClass(states=1, mixtures=8, covariance="full", entry_penalty=120),
@@ -39,11 +39,11 @@ NETWORK = Network(
 # Section 2.4: a k-means start, then embedded re-estimation.
 RECIPE = Recipe(FEATURES, passes=2, method="viterbi")
 # Ours, in nats per frame: across a room, the broad Gaussians of "other" win every faint snore.
-SNORE_BIAS = 0.5
+SNORE_BIAS = 1.0
 
 
 def fit(corpus: Corpus) -> Fitted:
     # Section 2.3: hours of frequent snoring. A cepstral mean moves with the share of snoring.
-    fitted = fit_network([*corpus.snorers(1500), *corpus.unmixed_snoring()], NETWORK, RECIPE)
+    fitted = fit_network([*corpus.snorers(900), *corpus.unmixed_snoring()], NETWORK, RECIPE)
     biased = replace(fitted.parameters, weights=Weights(target_bias=SNORE_BIAS))
     return fitted._replace(parameters=biased)

@@ -19,7 +19,7 @@ from snorehmm.training.pieces import UNLABELLED
 
 FIRST_CHANNELS, SECOND_CHANNELS, FLUTTER_CHANNELS, CHANNELS = 16, 16, 32, 64
 DILATIONS = (1, 2, 4, 8, 16, 32, 1)
-LEARNING_RATE, REFINING_RATE, WEIGHT_DECAY = 6e-3, 5e-4, 0.15
+LEARNING_RATE, WEIGHT_DECAY = 6e-3, 0.15
 # Telling the target class from the rest counts this much more than telling states apart.
 TARGET_WEIGHT = 2.0
 _SMOOTHING = 0.01
@@ -44,14 +44,6 @@ class _Normalised(nn.Module):  # type: ignore[misc, unused-ignore]
 
     def _finished(self, products: Tensor) -> Tensor:
         return functional.relu(self.norm(products.flatten(0, -2)), True).view(products.shape)
-
-    def take(self, layer: Layer) -> None:
-        """Go on from a `folded` layer. Its normalisation only scales and shifts from now on."""
-        self.weights.data, self.norm.bias.data = (
-            torch.tensor(layer.weights.T.copy()),
-            torch.tensor(layer.bias),
-        )
-        self.norm.eval()
 
     def folded(self) -> Layer:
         """With the batch normalisation multiplied in."""
@@ -94,20 +86,6 @@ class _Net(nn.Module):  # type: ignore[misc, unused-ignore]
         logits: Tensor = self.output(hidden)
         return logits
 
-    def take(self, net: ContextNet) -> None:
-        assert net.flutter is not None
-        bands = net.first.weights.reshape(*context.FIRST_KERNEL, -1)
-        floor = np.broadcast_to(net.floor / len(bands), bands.shape)
-        self.first.weight.data = torch.tensor(np.stack([bands, floor]).transpose(3, 0, 1, 2).copy())
-        self.first.bias = nn.Parameter(torch.tensor(net.first.bias))
-        ours = self.second, self.flutter, self.merge, *self.temporal
-        for own, layer in zip(
-            ours, (net.second, net.flutter, net.merge, *net.temporal), strict=True
-        ):
-            own.take(layer)
-        self.output.weight.data = torch.tensor(net.output.weights.T.copy())
-        self.output.bias.data = torch.tensor(net.output.bias)
-
     def exported(self) -> ContextNet:
         weights = _array(self.first.weight).transpose(2, 3, 1, 0)
         bands = np.ascontiguousarray(weights[:, :, 0]).reshape(-1, FIRST_CHANNELS)
@@ -145,32 +123,26 @@ class _Muon:
 
 
 class Learner:
-    """A net in training. `is_target` marks the states of the class that matters most.
+    """A net in training. `is_target` marks the states of the class that matters most."""
 
-    Given a fitted net to `start` from, it takes smaller steps.
-    """
-
-    def __init__(self, is_target: Array, seed: int, start: ContextNet | None = None) -> None:
-        self._is_target, self._rate = is_target, LEARNING_RATE if start is None else REFINING_RATE
+    def __init__(self, is_target: Array, seed: int) -> None:
+        self._is_target = is_target
         with torch.random.fork_rng(devices=[]):  # Leaves the caller's random state alone.
             torch.manual_seed(seed)
             self._net = _Net(len(is_target))
-        if start is not None:
-            self._net.take(start)
 
-    def fit(
-        self, batches: Batches, steps: int, threads: int, on_step: Callable[[float], object]
-    ) -> ContextNet:
+    def fit(self, batches: Batches, steps: int, on_step: Callable[[float], object]) -> ContextNet:
         net, threads_before = self._net, torch.get_num_threads()
         hidden = [layer.weights for layer in (net.second, net.merge, *net.temporal)]
         others = [p for p in net.parameters() if not any(p is h for h in hidden)]
         muon, adam = _Muon(hidden), torch.optim.AdamW(others, weight_decay=0.01)
         keep_large_buffers()
-        torch.set_num_threads(threads)
+        # A second thread gains about a tenth, and the weights would depend on how many there are.
+        torch.set_num_threads(1)
         try:
             for step in range(steps):
                 on_step(self._find_slopes(batches))
-                rate = self._rate * min(20 * (step + 1) / steps, 1, 1.5 * (1 - step / steps))
+                rate = LEARNING_RATE * min(20 * (step + 1) / steps, 1, 1.5 * (1 - step / steps))
                 adam.param_groups[0]["lr"] = rate
                 adam.step()
                 muon.step(rate)

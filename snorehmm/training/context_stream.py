@@ -10,12 +10,11 @@ import numpy as np
 from snorehmm.features.settings import FeatureSettings
 from snorehmm.features.spectra import Detail
 from snorehmm.files import scratch_folder
-from snorehmm.model.context import ContextNet
 from snorehmm.model.network import Network
 from snorehmm.model.parameters import Parameters, Weights
 from snorehmm.model.topology import units
 from snorehmm.runtime.executors import Dispatcher, progress_bar
-from snorehmm.runtime.threads import available_cores, serial_blas
+from snorehmm.runtime.threads import serial_blas
 from snorehmm.training.context_data import Batches, Example, example, spooled
 from snorehmm.training.pieces import UNLABELLED, pieces
 from snorehmm.training.recordings import Labelled
@@ -44,7 +43,6 @@ def context_fitting(
     target: str,
     seed: int,
     dispatcher: Dispatcher,
-    start: ContextNet | None = None,
 ) -> Iterator[AddContext]:
     """The examples last for the block, and each fit goes on from the one before."""
     from snorehmm.training.context_fit import Learner
@@ -61,11 +59,11 @@ def context_fitting(
         states = np.where(np.repeat(is_used, lengths), everything.states, np.int16(UNLABELLED))
         batches = Batches(everything._replace(states=states), rng)
         with progress_bar(dispatcher.progress, "Fitting context", steps, "step") as bar:
-            net = learner.fit(batches, steps, min(available_cores(), 8), lambda _: bar.update())
+            net = learner.fit(batches, steps, lambda _: bar.update())
         return replace(parameters, context=net, weights=WEIGHTS)
 
     rng = np.random.default_rng(seed)
-    learner = Learner(units(network) == network.names.index(target), seed, start)
+    learner = Learner(units(network) == network.names.index(target), seed)
     with scratch_folder() as folder:
         everything = spooled(examples(), folder)
         yield add

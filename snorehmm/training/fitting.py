@@ -21,7 +21,7 @@ from snorehmm.training.data import checked, network_for, timed_recordings
 from snorehmm.training.folders import Data
 from snorehmm.training.history import History
 from snorehmm.training.pieces import warn_of_short_labels
-from snorehmm.training.recordings import Labelled, Recording, as_given, labelled
+from snorehmm.training.recordings import Labelled
 from snorehmm.training.reestimation import fit_hmm, with_times
 from snorehmm.training.scenes.clips import subject_keys
 from snorehmm.training.tuning import tuned, with_timing_tuned
@@ -87,17 +87,6 @@ def fit_network(
     )
 
 
-def refined(parameters: Parameters, data: Sequence[Recording], steps: int) -> Parameters:
-    """With its context net fitted for some more, smaller steps on other recordings."""
-    recordings = [labelled(as_given(recording), parameters.network.names) for recording in data]
-    settings = parameters.network, parameters.features, parameters.target, 0
-    with (
-        workers(None) as pool,
-        context_fitting(recordings, *settings, Dispatcher(pool, None), parameters.context) as add,
-    ):
-        return replace(parameters, context=add(parameters, [True] * len(recordings), steps).context)
-
-
 def _fit(
     recordings: Sequence[Labelled], network: Network, recipe: Recipe, dispatcher: Dispatcher
 ) -> tuple[Parameters, History]:
@@ -153,7 +142,7 @@ def _with_decoding(
     """With its weights, cycle and verifier fitted on subjects that it never heard."""
     parts = dispatcher.each("Scoring unheard subjects", partial(held_out.trials, stand_in), unheard)
     trials = [trial for part in parts for trial in part]
-    stand_in = tuned(stand_in, trials, recipe.breathing_cycle, dispatcher)
+    stand_in = tuned(stand_in, trials, recipe.breathing_cycle, recipe.verify, dispatcher)
     if recipe.tune and recipe.context_steps:
         stand_in = with_timing_tuned(stand_in, trials, dispatcher)
     verifier = fit_verifier(stand_in, trials, dispatcher) if recipe.verify else None

@@ -16,11 +16,11 @@ from snorehmm.runtime.executors import Dispatcher
 from snorehmm.training.held_out import Trial
 
 _MOST_TRIALS = 400
-_WEIGHTS = {
-    "context": (1.0, 2.0, 3.0),
-    "mixtures": (0.02, 0.05, 0.1, 0.2),
-    "target_bias": (0.0, 1.0, 2.0, 3.0),
-}
+_CONTEXT_WEIGHTS, _MIXTURE_WEIGHTS = (1.0, 2.0, 3.0), (0.02, 0.05, 0.1, 0.2)
+# The target class's bias, in the net's log odds.
+_LEANINGS = (0.0, 0.5, 1.0, 1.5, 2.0, 2.5)
+# A verifier can drop a false event but never sees a missed one, so before it a miss counts more.
+_MISS_WEIGHT = 4.0
 _RESTS, _PENALTIES = (0.6, 1.0), (15.0, 30.0, 60.0, 120.0, 240.0)
 _ENTRY_PENALTIES = (0.0, 5.0, 10.0, 20.0, 40.0, 80.0, 160.0, 320.0, 640.0)
 _MINIMUM_SECONDS = (0.0, 0.05, 0.1, 0.2, 0.3, 0.5, 0.8)
@@ -29,15 +29,19 @@ Options = Callable[[Parameters], Iterator[Parameters]]
 
 
 def tuned(
-    parameters: Parameters, held_out: Sequence[Trial], with_cycle: bool, dispatcher: Dispatcher
+    parameters: Parameters,
+    held_out: Sequence[Trial],
+    with_cycle: bool,
+    for_verifier: bool,
+    dispatcher: Dispatcher,
 ) -> Parameters:
     """One setting after another takes its best value, the others staying as they are."""
     searches: list[Options] = [_cycles] * with_cycle
     if parameters.context is not None:
-        searches[:0] = [partial(_weightings, name) for name in _WEIGHTS]
-    return _searched(
-        parameters, searches, partial(merit, held_out[:_MOST_TRIALS], False), dispatcher
-    )
+        searches[:0] = [_leanings, _context_weights, _mixture_weights]
+    miss_weight = _MISS_WEIGHT if for_verifier else 1.0
+    judge = partial(merit, held_out[:_MOST_TRIALS], False, miss_weight=miss_weight)
+    return _searched(parameters, searches, judge, dispatcher)
 
 
 def with_timing_tuned(
@@ -87,9 +91,24 @@ def _median_seconds(held_out: Sequence[Trial], unit: int, parameters: Parameters
     return float(np.median(frames or 0)) / Grid.of(parameters.features).frames_per_second
 
 
-def _weightings(name: str, parameters: Parameters) -> Iterator[Parameters]:
-    for value in _WEIGHTS[name]:
-        yield replace(parameters, weights=replace(parameters.weights, **{name: value}))
+def _reweighted(parameters: Parameters, **weights: float) -> Parameters:
+    return replace(parameters, weights=replace(parameters.weights, **weights))
+
+
+def _leanings(parameters: Parameters) -> Iterator[Parameters]:
+    for leaning in _LEANINGS:
+        yield _reweighted(parameters, target_bias=leaning * parameters.weights.context)
+
+
+def _context_weights(parameters: Parameters) -> Iterator[Parameters]:
+    leaning = parameters.weights.target_bias / parameters.weights.context
+    for weight in _CONTEXT_WEIGHTS:
+        yield _reweighted(parameters, context=weight, target_bias=leaning * weight)
+
+
+def _mixture_weights(parameters: Parameters) -> Iterator[Parameters]:
+    for weight in _MIXTURE_WEIGHTS:
+        yield _reweighted(parameters, mixtures=weight)
 
 
 def _cycles(parameters: Parameters) -> Iterator[Parameters]:
@@ -98,10 +117,16 @@ def _cycles(parameters: Parameters) -> Iterator[Parameters]:
             yield replace(parameters, cycle=Cycle(rest, penalty))
 
 
-def merit(held_out: Sequence[Trial], of_every_class: bool, parameters: Parameters) -> float:
+def merit(
+    held_out: Sequence[Trial],
+    of_every_class: bool,
+    parameters: Parameters,
+    miss_weight: float = 1.0,
+) -> float:
     """Event F1, plus the mean of the classes' F1 by time.
 
     The events are the target class's, or else the mean is taken over all but the quiet class.
+    A missed event counts as `miss_weight` false ones.
     """
     names = parameters.network.names
     count, target = len(names), names.index(parameters.target)
@@ -122,6 +147,7 @@ def merit(held_out: Sequence[Trial], of_every_class: bool, parameters: Parameter
             own = middles[(found[middles] == unit) & known[middles]]
             # An event is found if it holds the middle of a segment of its class.
             hits = np.searchsorted(onsets, own[trial.truth[own] == unit], "right")
-            events[row] += len(set(hits.tolist())), len(own) + len(onsets)
+            events[row] += len(set(hits.tolist())), len(own) + miss_weight * len(onsets)
     by_time = 2 * np.diag(confusion) / np.maximum(confusion.sum(axis=0) + confusion.sum(axis=1), 1)
-    return float(np.mean(2 * events[:, 0] / np.maximum(events[:, 1], 1)) + by_time.mean())
+    by_event = (1 + miss_weight) * events[:, 0] / np.maximum(events[:, 1], 1)
+    return float(by_event.mean() + by_time.mean())

@@ -20,11 +20,10 @@ from snorehmm.runtime.threads import serial_blas
 from snorehmm.segments import BREATH
 from snorehmm.training.held_out import Trial
 
-_HIDDEN, _PRECISION = 24, 8.0
+_HIDDEN, _PRECISION = 24, 30.0
 _FEWEST = 10
-# Nights hold far more plain breathing than training data does. In choosing the threshold, a breath
-# further than this from any sound of the target class counts this many times.
-_NEAR_SECONDS, _PLAIN_BREATH_WEIGHT = 5.0, 3.0
+# Nights hold far more breathing than training data does, so a breath counts this many times.
+_BREATH_WEIGHT = 2.0
 _THRESHOLDS = np.arange(-3, 3.01, 0.25)
 
 
@@ -32,18 +31,15 @@ def examples(parameters: Parameters, trial: Trial) -> tuple[Array, Array, Array]
     """For each sound that is mostly labelled: its cues, its true class, and its weight."""
     names, grid = parameters.network.names, Grid.of(parameters.features)
     items = [item for item in trial.decoded(parameters) if isinstance(item, Decoded)]
-    rows, target, near = [], names.index(parameters.target), grid.frame(_NEAR_SECONDS)
+    rows, target = [], names.index(parameters.target)
     for index, segment in enumerate(item.segment for item in items):
-        start, stop = grid.frame(segment.start), grid.frame(segment.end)
-        frames = trial.truth[start:stop]
+        frames = trial.truth[grid.frame(segment.start) : grid.frame(segment.end)]
         counts = np.bincount(frames[frames >= 0], minlength=len(names))
         if segment.label != parameters.quiet and counts.sum() > len(frames) / 2:
-            truth = target if counts[target] > counts.sum() / 3 else counts.argmax()
-            rows.append((index, truth, target in trial.truth[max(0, start - near) : stop + near]))
-    kept, truths, is_near = np.array(rows, int).reshape(-1, 3).T
+            rows.append((index, target if counts[target] > counts.sum() / 3 else counts.argmax()))
+    kept, truths = np.array(rows, int).reshape(-1, 2).T
     values = cues(items, range(len(items)), names, parameters.quiet)[kept]
-    is_plain = (np.array(names)[truths] == BREATH) & (is_near == 0)
-    return values, truths, np.where(is_plain, _PLAIN_BREATH_WEIGHT, 1)
+    return values, truths, np.where(np.array(names)[truths] == BREATH, _BREATH_WEIGHT, 1)
 
 
 def fit_verifier(
@@ -64,7 +60,9 @@ def fit_verifier(
         )
         return None
     with serial_blas:
-        verifier = Verifier(*_fitted_layers(values, truths, classes), 0.0, 1.0)
+        verifier = Verifier(
+            *_fitted_layers(values, truths, weights / weights.mean(), classes), 0.0, 1.0
+        )
     logits = verifier.logits(values)
     leads = logits[:, target] - np.delete(logits, target, axis=1).max(axis=1)
     f1 = [
@@ -78,7 +76,9 @@ def fit_verifier(
     return replace(verifier, threshold=float(threshold), reliability=float(reliability))
 
 
-def _fitted_layers(values: Array, truths: Array, classes: int) -> tuple[Layer, Layer]:
+def _fitted_layers(
+    values: Array, truths: Array, counts: Array, classes: int
+) -> tuple[Layer, Layer]:
     """The most probable weights under a Gaussian prior.
 
     scikit-learn's network has no output for a class that is missing from the examples.
@@ -88,7 +88,7 @@ def _fitted_layers(values: Array, truths: Array, classes: int) -> tuple[Layer, L
 
     centre, scale = values.mean(axis=0), values.std(axis=0) + 1e-3
     inputs = np.column_stack([(values - centre) / scale, np.ones(len(values))])
-    wanted, split = np.eye(classes)[truths], inputs.shape[1] * _HIDDEN
+    wanted, split = np.eye(classes)[truths] * counts[:, None], inputs.shape[1] * _HIDDEN
 
     def unpacked(flat: Array) -> tuple[Array, Array]:
         return flat[:split].reshape(-1, _HIDDEN), flat[split:].reshape(-1, classes)
@@ -97,7 +97,7 @@ def _fitted_layers(values: Array, truths: Array, classes: int) -> tuple[Layer, L
         first, second = unpacked(flat)
         hidden = np.column_stack([np.maximum(inputs @ first, 0), inputs[:, -1]])
         logs = log_softmax(hidden @ second, axis=1)
-        errors = np.exp(logs) - wanted
+        errors = np.exp(logs) * counts[:, None] - wanted
         back = (errors @ second[:-1].T) * (hidden[:, :-1] > 0)
         slope = np.append(inputs.T @ back, hidden.T @ errors) + precision * flat
         return float(precision / 2 * flat @ flat - np.sum(logs * wanted)), slope

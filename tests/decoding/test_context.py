@@ -45,26 +45,6 @@ def test_numpy_gives_what_torch_gives():
     assert np.allclose(found, expected.detach()[ours.halo // 4 :][:100], atol=1e-3)
 
 
-def test_refining_starts_from_the_fitted_net_and_learns_from_new_recordings(toys):
-    pytest.importorskip("torch", reason=NO_TORCH)
-    from snorehmm.training.context_fit import _Net
-    from snorehmm.training.fitting import refined
-
-    fitted = snorehmm.train(toys[:2], TOY_NETWORK, context_steps=8)._parameters
-    net = _Net(len(fitted.context.output.bias))
-    net.take(fitted.context)
-    rng, length = np.random.default_rng(0), 400 + 2 * fitted.context.halo
-    heard = OverFloor(
-        *(rng.random(s, "f4") for s in ((length, 48), (length // 20, 48), (length // 4, 33)))
-    )
-    before, taken, after = (
-        state_logits(context, heard, 400)
-        for context in (fitted.context, net.exported(), refined(fitted, toys[2:], 4).context)
-    )
-    assert np.allclose(taken, before, atol=0.01)
-    assert 0.01 < np.abs(after - before).max() < 0.5 * np.ptp(before)
-
-
 def test_a_context_net_is_trained_saved_and_used(tmp_path, toys):
     pytest.importorskip("torch", reason=NO_TORCH)
     model = snorehmm.train(toys[:3], TOY_NETWORK, context_steps=40)

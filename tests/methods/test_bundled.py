@@ -12,19 +12,19 @@ from snorehmm import methods
 # A little short of docs/benchmarks.md, since another processor may move a snore or two.
 LEAST = {
     "default": {
-        **{"clip_event_f1": 0.75, "clip_time_f1": 0.74, "quiet_event_f1": 0.74},
-        **{"night_sensitivity": 0.69, "night_specificity": 0.94},
-        **{"breath_found": 0.77, "hard_f1": 0.70, "worst_f1": 0.66},
+        **{"clip_event_f1": 0.76, "clip_time_f1": 0.75, "quiet_event_f1": 0.75},
+        **{"night_sensitivity": 0.72, "night_specificity": 0.92},
+        **{"breath_found": 0.78, "hard_f1": 0.71, "worst_f1": 0.66},
     },
-    "duckitt": {"clip_event_f1": 0.66, "clip_time_f1": 0.67},
+    "duckitt": {"clip_event_f1": 0.70, "clip_time_f1": 0.67},
     **{name: {"clip_time_f1": 0.62} for name in ("dafna", "sun", "formant", "snorebox")},
 }
 MOST = {
     "default": {
         **{"breathing_false_index": 30, "awake_false_index": 50, "empty_room_snores": 0},
-        **{"count_error": 0.10, "rate_error": 0.06},
+        **{"count_error": 0.08, "rate_error": 0.06},
     },
-    "duckitt": {"count_error": 0.37},
+    "duckitt": {"count_error": 0.25},
 }
 
 

@@ -19,7 +19,8 @@ from snorehmm import (
     SoundClass,
     train,
 )
-from snorehmm.training import fitting, held_out, tuning
+from snorehmm.model.verifier import Verifier
+from snorehmm.training import fitting, held_out, tuning, verifier_fit
 from snorehmm.training.recordings import as_given, labelled, seconds_by_label
 
 ONE = SoundClass(1, 1)
@@ -143,6 +144,25 @@ def test_the_merit_of_a_decoding_worked_by_hand(toy_model, toys):
     eager = replace(parameters, weights=replace(parameters.weights, target_bias=1e4))
     share = np.mean(trial.truth == 0)
     assert tuning.merit([trial], False, eager) < 2 * share / (1 + share) / 3 + 0.7
+
+
+def test_before_a_verifier_a_missed_event_costs_more(toy_model, toys):
+    parameters = toy_model._parameters
+    (trial,) = held_out.trials(parameters, labelled(as_given(toys[3]), toy_model.classes))
+    # With as many events again that cannot be found, precision is 1 and recall a half.
+    doubled = replace(trial, onsets=np.append(trial.onsets, len(trial.truth) + trial.onsets))
+    perfect, f1, f2 = (
+        tuning.merit([case], False, parameters, weight)
+        for case, weight in ((trial, 4), (doubled, 1), (doubled, 4))
+    )
+    assert (perfect - f1, perfect - f2) == pytest.approx((1 - 2 / 3, 1 - 5 / 9))
+
+
+def test_a_verifier_without_evidence_gives_each_class_its_weighted_share():
+    truths, counts = np.repeat([0, 1], 1000), np.repeat([0.5, 1.5], 1000)
+    layers = verifier_fit._fitted_layers(np.zeros((2000, 3)), truths, counts, 2)
+    (logits,) = Verifier(*layers, 0, 1).logits(np.zeros((1, 3)))
+    assert np.exp(logits[1] - logits[0]) == pytest.approx(3, rel=0.05)
 
 
 def scene_sources(scenes):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import soundfile
+from scipy import signal
 from sounds import RATE
 from sounds import flutter_evidence as evidence
 
@@ -10,7 +11,7 @@ import snorehmm
 from snorehmm import Clip, FeatureSettings, SnoreHMMError
 from snorehmm.features.spectra import Detail
 from snorehmm.features.whole import spectra_of
-from snorehmm.training.scenes import airflow, machines, recorders, resynthesis
+from snorehmm.training.scenes import airflow, augment, machines, recorders, resynthesis
 from snorehmm.training.scenes.track import LabelTrack
 
 TIME = np.arange(3 * RATE) / RATE
@@ -64,6 +65,48 @@ def test_a_drawn_breath_swells_when_asked_and_is_hiss_not_rumble():
     for seed in range(20):
         passed = airflow.passage(np.random.default_rng(seed))
         assert passed[resynthesis.HERTZ < 100].max() < 0.02 * passed.max()
+
+
+def test_a_puff_is_all_bass():
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        samples = resynthesis.as_noise(np.tile(airflow.puff(rng), (600, 1)), rng)
+        hertz, power = signal.welch(samples, RATE)
+        assert samples.std() == pytest.approx(1, abs=0.15)
+        assert power[hertz < 1000].sum() > 0.7 * power.sum()
+
+
+def test_some_rooms_hold_tones_that_swell_and_fade():
+    swelling = 0
+    for seed in range(20):
+        room = augment.coloured_noise(16 * RATE, np.random.default_rng(seed))
+        power = signal.spectrogram(room, RATE, "hann", RATE // 4)[2][140:800]  # Above mains hum.
+        mean = power.mean(axis=1)
+        prominence = mean / signal.medfilt(mean, 21)
+        tone = power[prominence.argmax()]
+        swelling += prominence.max() > 5 and tone.max() > 4 * tone.min()
+        assert room.std() == pytest.approx(1, abs=1e-3)
+    assert 3 <= swelling <= 12
+
+
+def test_ripple_adds_resonances_to_a_smooth_filter():
+    def roughness(ripple_db):
+        click = signal.unit_impulse(RATE, dtype="f4")
+        response = augment.equalised(click, np.random.default_rng(0), 4, 0, ripple_db)
+        hertz = np.geomspace(500, 7000, 16).astype(int)
+        gains = 20 * np.log10(np.abs(np.fft.rfft(response))[hertz])
+        return np.diff(gains, 2).std()
+
+    assert roughness(6) > 3 * roughness(0)
+
+
+@pytest.mark.parametrize(("hertz", "expected"), [((100, 900), ["snore"]), ((2500, 6000), [])])
+def test_a_snore_whose_vibration_is_drowned_is_left_out(hertz, expected):
+    track = LabelTrack(3)
+    track.mark(1, 2, "snore", {})
+    sound = signal.sosfilt(signal.butter(6, hertz, "band", fs=RATE, output="sos"), NOISE[::-1])
+    samples = NOISE + 4 * sound * (TIME.astype(int) == 1)
+    assert [s.label for s in track.audible(samples, RATE, "room")] == ["room", *expected, "room"]
 
 
 def test_only_what_can_be_heard_keeps_its_label():

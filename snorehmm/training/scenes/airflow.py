@@ -28,6 +28,12 @@ def passage(rng: np.random.Generator) -> Array:
     return np.asarray(power / np.percentile(power, 92))
 
 
+def puff(rng: np.random.Generator) -> Array:
+    """Air that blows on the microphone or the pillow: all bass, yet no snore. Its RMS is 1."""
+    power = 1 / (1 + (HERTZ / (120 * 5 ** rng.random())) ** rng.uniform(2.5, 6))
+    return np.asarray(HOP * power / power.mean())
+
+
 def swell(seconds: float, rise: float, fall: float) -> Array:
     """(frames, 1), peaking at 1: later for a greater `rise`, sooner for a greater `fall`."""
     place = np.linspace(0, 1, int(seconds * RATE / HOP))[:, None]

@@ -72,17 +72,19 @@ def _add_medley(
     """Clips of every class, one after another."""
     # One sleeper lies at one distance, so a much fainter sound between snores is no snore.
     levels = {name: rng.uniform(*level_range) for name in palette.clips}
-    at = int(rng.uniform(-3, 3) * RATE)
+    # Much of a night is an empty room, with a lone sound now and then.
+    lull = 40 if palette.sleeper_share and rng.random() < 0.15 else 0
+    at = int(rng.uniform(-3, 3 + lull) * RATE)
     while at < len(scene):
         clip = palette.drawn(list(levels), rng)
         take, level = _take(clip, palette, rng), rng.normal(levels[clip.label], 2)
-        if palette.interference and rng.random() < 0.25:
+        if palette.interference and rng.random() < 0.3:
             under = _take(palette.drawn([palette.interference], rng), palette, rng)
             start = at + int(rng.integers(max(1, len(take.samples) - len(under.samples))))
             under = _cut(under, 0, len(take.samples) / RATE, 0.05)
             _place(under, level + rng.uniform(-18, 0), start, scene, track)
         _place(take, level, at, scene, track)
-        at += len(take.samples) + int(rng.uniform(0, 4) * (rng.random() < 0.8) * RATE)
+        at += len(take.samples) + int(rng.uniform(0, 4 + lull) * (rng.random() < 0.8) * RATE)
 
 
 def _add_sleeper(
@@ -93,17 +95,20 @@ def _add_sleeper(
     rng: np.random.Generator,
 ) -> None:
     """One person throughout; in some scenes, with other sounds now and then or all along."""
-    level, speed = rng.uniform(*level_range), float(np.exp(rng.uniform(-0.3, 0.2)))
+    level, speed = rng.uniform(*level_range), float(np.exp(rng.uniform(-0.38, 0.22)))
     take = _Take(*sleeper(palette.sleepers, int(len(scene) * speed), rng))
     others = [name for name in palette.clips if name not in (SNORE, BREATH)]
     kind, sounds = rng.random(), []
-    if palette.interference and kind < 0.12:
-        at, talk = 0, level + rng.uniform(-16, -2)
+    if palette.interference and kind < 0.2:
+        at, talk = 0, level + rng.uniform(-16, 0)
+        # A clock or a monitor goes on as it began; a television does not.
+        is_one_source, under = rng.random() < 0.35, None
         while at < len(scene):
-            under = _take(palette.drawn([palette.interference], rng), palette, rng)
+            if under is None or not is_one_source:
+                under = _take(palette.drawn([palette.interference], rng), palette, rng)
             _place(under, talk, at, scene, track)
             at += len(under.samples)
-    elif others and kind < 0.45:
+    elif others and kind < 0.48:
         sounds = [palette.drawn(others, rng) for _ in range(rng.integers(1, 3))]
     _place(_varied(take, speed, palette, 0.55, rng), level, 0, scene, track)
     for clip in sounds:
@@ -152,7 +157,8 @@ def _take(clip: TimedClip, palette: Palette, rng: np.random.Generator) -> _Take:
 def _varied(
     take: _Take, speed: float, palette: Palette, echo_chance: float, rng: np.random.Generator
 ) -> _Take:
-    samples = augment.equalised(augment.at_speed(take.samples, speed), rng, 4, rng.normal(0, 1.5))
+    tilt, ripple = rng.normal(0, 1.5), 7 * rng.random() ** 2
+    samples = augment.equalised(augment.at_speed(take.samples, speed), rng, 4, tilt, ripple)
     if rng.random() < echo_chance:
         samples = augment.reverberant(samples, rng, palette.impulses)
     if rng.random() < 0.1:

@@ -101,11 +101,11 @@ def _sometimes(share: float, these: Maker, otherwise: Maker, rng: np.random.Gene
 
 def _flapping(breath: Maker, is_snore: bool, rng: np.random.Generator) -> Maker:
     """Many who breathe heavily hum faintly too. It is a snore once the vibration stands out."""
-    hertz = 15 * 15 ** rng.random() if is_snore else 55 * 5 ** rng.random()
+    hertz = 11 * 20 ** rng.random() if is_snore else 55 * 5 ** rng.random()
     sharpness = rng.uniform(2, 12) * max(1, 35 / hertz)  # A slow flap rattles.
     centres = 90 * 9 ** rng.random((2, 1)) if is_snore else hertz * rng.uniform(0.8, 2, (2, 1))
     hum = (1 / (1 + ((HERTZ - centres) / (centres * rng.uniform(0.15, 0.8))) ** 2)).sum(axis=0)
-    hum *= (_decibels(rng, -2, 15) if is_snore else _decibels(rng, -20, -7)) / hum.max()
+    hum *= (_decibels(rng, 0, 15) if is_snore else _decibels(rng, -17, -1)) / hum.max()
     depth = rng.uniform(0.4, 1) if is_snore else 0
 
     def make() -> Sound:
@@ -116,10 +116,10 @@ def _flapping(breath: Maker, is_snore: bool, rng: np.random.Generator) -> Maker:
     return make
 
 
-def _drawn(floor: Array, level: float, rng: np.random.Generator) -> Maker:
-    """Plain breath whose clearest bands have `level` times the amplitude of the `floor`."""
-    spectrum, seconds = floor * airflow.passage(rng), rng.uniform(0.9, 2.3)
-    rise, fall = 0.5 * 7 ** rng.random(2)
+def _drawn(spectrum: Array, level: float, rng: np.random.Generator, onset: float = 1) -> Maker:
+    """Plain breath with `level` times the amplitude of a `spectrum`; abrupt for a small `onset`."""
+    seconds, (rise, fall) = rng.uniform(0.9, 2.3), 0.5 * 7 ** rng.random(2)
+    rise, fall = rise * onset, fall / onset**0.5
 
     def make() -> Sound:
         power = airflow.swell(seconds * rng.uniform(0.85, 1.15), rise, fall) * spectrum
@@ -130,8 +130,15 @@ def _drawn(floor: Array, level: float, rng: np.random.Generator) -> Maker:
 
 
 def _nose_breather(floor: Array, rng: np.random.Generator) -> tuple[Maker, Maker]:
-    level = 10 ** ((1 + 27 * rng.random() ** 1.7) / 20)
-    return _drawn(floor, level, rng), _drawn(floor, level * _decibels(rng, -20, 5), rng)
+    level = 10 ** ((32 * rng.random() ** 1.7 - 1) / 20)
+    inhale, exhale = (floor * airflow.passage(rng) for _ in range(2))
+    return _drawn(inhale, level, rng), _drawn(exhale, level * _decibels(rng, -20, 5), rng)
+
+
+def _puffing(inhale: Maker, low_db: float, high_db: float, rng: np.random.Generator) -> Maker:
+    """An exhalation that is so much louder than the inhalation."""
+    level = float(inhale().samples.std()) * _decibels(rng, low_db, high_db)
+    return _drawn(airflow.puff(rng), level, rng, rng.uniform(0.1, 0.6))
 
 
 def _breather(voice: Voice, rng: np.random.Generator) -> tuple[Maker, Maker]:
@@ -178,12 +185,14 @@ def sleeper(
     """`count` samples of someone who breathes, snores now and then, or snores throughout."""
     breather, kind = Voice(clips[BREATH], rng), rng.random()
     if kind < 0.44:
-        floor = airflow.hiss(rng) if kind < 0.12 else breather.floor
-        inhale, exhale = _nose_breather(floor, rng) if kind < 0.12 else _breather(breather, rng)
+        floor = airflow.hiss(rng) if kind < 0.16 else breather.floor
+        inhale, exhale = _nose_breather(floor, rng) if kind < 0.16 else _breather(breather, rng)
+        exhale = _puffing(inhale, -3, 25, rng) if rng.random() < 0.2 else exhale
         inhale = _perhaps_vibrating(inhale, rng)
     else:
         voice = Voice(clips[SNORE], rng)
         floor, (inhale, exhale) = voice.floor, _snorer(voice, breather, rng)
+        exhale = _puffing(inhale, -15, 3, rng) if rng.random() < 0.06 else exhale
     # The clip's own background goes on between its sounds, so that no cut gives them away.
     track = resynthesis.as_noise(np.tile(floor, (count // HOP + 2, 1)), rng)[:count]
     turn, rest = rng.uniform(0.05, 0.9) ** 1.5, 0.2 + 2.8 * rng.random() ** 1.5

@@ -7,7 +7,7 @@ import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
 from snorehmm.runtime.arrays import Array
-from snorehmm.segments import BREATH, Segment
+from snorehmm.segments import BREATH, SNORE, Segment
 
 _TICKS_PER_SECOND, _FEWEST_TICKS = 100, 8
 _BLOCK_SECONDS = 0.04
@@ -15,6 +15,8 @@ _BAND_EDGES = np.array([75, 200, 400, 650, 1000, 1400, 1950, 2600, 3300, 3900, 5
 # A sound's power over the background, in its two clearest bands.
 # That a faint sound is there shows sooner than whether it vibrates.
 _INAUDIBLE, _FAINT_BREATH, _AUDIBLE = 1.2, 1.3, 1.8
+# A snore vibrates in these bands. Where the room drowns them, the hiss above is any breath's.
+_VIBRATING = slice(np.searchsorted(_BAND_EDGES, 1400))
 
 
 class LabelTrack:
@@ -42,10 +44,13 @@ class LabelTrack:
         for start, end in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
             label = self._labels[self._ticks[round(start * _TICKS_PER_SECOND)]]
             blocks = rise[int(start / _BLOCK_SECONDS) : int(end / _BLOCK_SECONDS) + 1]
-            clearest = np.sort(blocks.mean(axis=0))[-2:].mean() if len(blocks) else 0
+            bands = blocks.sum(axis=0) / max(len(blocks), 1)
+            clearest = np.sort(bands)[-2:].mean()
             if label == "" or clearest < _INAUDIBLE:
                 is_continued = found and (found[-1].label, found[-1].end) == (background, start)
                 found.append(Segment(found.pop().start if is_continued else start, end, background))
+            elif label == SNORE and bands[_VIBRATING].max() < _AUDIBLE:
+                continue
             elif label and clearest > (_FAINT_BREATH if label == BREATH else _AUDIBLE):
                 found.append(Segment(start, end, label))
         return [s for s in found if round(s.duration * _TICKS_PER_SECOND) >= _FEWEST_TICKS]
