@@ -3,6 +3,7 @@
 import argparse
 import tempfile
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -74,6 +75,21 @@ def calibration(corpus, model):
     reliability("snores in the night mix, against the marked ones", cases)
 
 
+def faint_snorers(corpus, model):
+    """The bedside snorers, echoing, ever nearer to the level of each room."""
+    (clips, bedside), dev = yardsticks.scripts(corpus), corpus / "dev"
+    shares = {level: [] for level in (12, 9, 6, 3)}
+    for row, samples in yardsticks.bedside_recordings(corpus):
+        for room, level in product(sorted(dev.glob("room/*.flac")), shares):
+            if int(row["snores"]):
+                bed = clips.room_bed([room], len(samples), np.random.default_rng(0))
+                far = bedside.at_level(bedside.echoing(samples - samples.mean(), 0.35), level) + bed
+                found = yardsticks.segmented(far, model=model).snores
+                shares[level].append(len(found) / int(row["snores"]))
+    rows = [(f"{level} dB", f"{np.mean(found):.2f}") for level, found in shares.items()]
+    show("Snores found over snores counted, by their level over the room", rows)
+
+
 def ablation(corpus, model):
     """Parts are switched off in the fitted model; nothing is fitted again."""
     whole = snorehmm.load_model(model)._parameters
@@ -99,5 +115,5 @@ if __name__ == "__main__":
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--model", default="default")
     options = parser.parse_args()
-    for part in (ablation, confusion, calibration):
+    for part in (ablation, faint_snorers, confusion, calibration):
         part(options.corpus, options.model)

@@ -6,7 +6,6 @@ reading of the clean recording, where its count is within one, and that is then 
 Up to ten events of the first half are corrected or confirmed; errors are counted in the second.
 """
 
-import csv
 import sys
 import warnings
 from pathlib import Path
@@ -14,7 +13,6 @@ from pathlib import Path
 import numpy as np
 import yardsticks
 from common import show
-from scipy import signal
 from yardsticks import RATE, segmented
 
 import snorehmm
@@ -27,11 +25,7 @@ SHORTEST_SECONDS, MOST_CORRECTIONS, FAINT_DB = 45, 10, 3
 def cases(corpus):
     """Name, samples and true snores."""
     (clips, bedside), dev = yardsticks.scripts(corpus), corpus / "dev"
-    with (dev / "bedside.tsv").open(encoding="utf-8") as table:
-        rows = list(csv.DictReader(table, delimiter="\t"))
-    for number, row in enumerate(rows):
-        x, rate = clips.read(dev / row["file"])
-        x = signal.resample_poly(x[: int(float(row["end"] or len(x)) * rate)], RATE, rate)
+    for number, (row, x) in enumerate(yardsticks.bedside_recordings(corpus)):
         truth = list(segmented(x).snores) if int(row["snores"]) else []
         if len(x) < SHORTEST_SECONDS * RATE or abs(len(truth) - int(row["snores"])) > 1:
             continue

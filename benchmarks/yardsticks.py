@@ -1,5 +1,6 @@
 """The corpus's own scoring scripts, score.py and score_bedside.py, which lie beside it."""
 
+import csv
 import importlib
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -8,6 +9,7 @@ from multiprocessing import get_context
 
 import numpy as np
 from common import show
+from scipy import signal
 
 import snorehmm
 from snorehmm import Segment, Segmentation
@@ -63,6 +65,15 @@ def compare(title, corpus, settings):
             for name, found in zip(settings, results, strict=True)
         ]
     show(title, [("", *COLUMNS.values()), *rows])
+
+
+def bedside_recordings(corpus):
+    """Each row of bedside.tsv, with the samples that it describes."""
+    with (corpus / "dev/bedside.tsv").open(encoding="utf-8") as table:
+        rows = list(csv.DictReader(table, delimiter="\t"))
+    for row in rows:
+        x, rate = scripts(corpus)[0].read(corpus / "dev" / row["file"])
+        yield row, signal.resample_poly(x[: int(float(row["end"] or len(x)) * rate)], RATE, rate)
 
 
 def marked(clip):

@@ -18,7 +18,7 @@ from snorehmm.segments import Segment
 
 REACH_SECONDS = 16.0
 # Log odds that the highest sensitivity adds.
-_FULL_BIAS = 3.0
+_FULL_BIAS = 2.0
 _LEAST_LOG_PROBABILITY = -6.0
 # Differences that count alike in telling two sounds apart: in cepstra, decibels and log length.
 _CEPSTRUM_SCALE, _LEVEL_SCALE, _LENGTH_SCALE = 25.0, 8.0, 0.8

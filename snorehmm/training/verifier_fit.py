@@ -17,18 +17,15 @@ from snorehmm.model.verifier import Verifier
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.executors import Dispatcher
 from snorehmm.runtime.threads import serial_blas
-from snorehmm.segments import BREATH
 from snorehmm.training.held_out import Trial
 
 _HIDDEN, _PRECISION = 24, 30.0
 _FEWEST = 10
-# Nights hold far more breathing than training data does, so a breath counts this many times.
-_BREATH_WEIGHT = 2.0
 _THRESHOLDS = np.arange(-3, 3.01, 0.25)
 
 
-def examples(parameters: Parameters, trial: Trial) -> tuple[Array, Array, Array]:
-    """For each sound that is mostly labelled: its cues, its true class, and its weight."""
+def examples(parameters: Parameters, trial: Trial) -> tuple[Array, Array]:
+    """For each sound that is mostly labelled: its cues and its true class."""
     names, grid = parameters.network.names, Grid.of(parameters.features)
     items = [item for item in trial.decoded(parameters) if isinstance(item, Decoded)]
     rows, target = [], names.index(parameters.target)
@@ -38,15 +35,14 @@ def examples(parameters: Parameters, trial: Trial) -> tuple[Array, Array, Array]
         if segment.label != parameters.quiet and counts.sum() > len(frames) / 2:
             rows.append((index, target if counts[target] > counts.sum() / 3 else counts.argmax()))
     kept, truths = np.array(rows, int).reshape(-1, 2).T
-    values = cues(items, range(len(items)), names, parameters.quiet)[kept]
-    return values, truths, np.where(np.array(names)[truths] == BREATH, _BREATH_WEIGHT, 1)
+    return cues(items, range(len(items)), names, parameters.quiet)[kept], truths
 
 
 def fit_verifier(
     parameters: Parameters, held_out: Sequence[Trial], dispatcher: Dispatcher
 ) -> Verifier | None:
     parts = list(dispatcher.each("Finding sounds", partial(examples, parameters), held_out))
-    values, truths, weights = (np.concatenate(column) for column in zip(*parts, strict=True))
+    values, truths = (np.concatenate(column) for column in zip(*parts, strict=True))
     classes = len(parameters.network.names)
     target = parameters.network.names.index(parameters.target)
     is_target = truths == target
@@ -60,25 +56,20 @@ def fit_verifier(
         )
         return None
     with serial_blas:
-        verifier = Verifier(
-            *_fitted_layers(values, truths, weights / weights.mean(), classes), 0.0, 1.0
-        )
+        verifier = Verifier(*_fitted_layers(values, truths, classes), 0.0, 1.0)
     logits = verifier.logits(values)
     leads = logits[:, target] - np.delete(logits, target, axis=1).max(axis=1)
     f1 = [
-        (is_target & (leads > t)).sum() / (is_target.sum() + weights[leads > t].sum())
-        for t in _THRESHOLDS
+        (is_target & (leads > t)).sum() / (is_target.sum() + (leads > t).sum()) for t in _THRESHOLDS
     ]
     # Of equally good thresholds, the nearest to even odds.
     threshold = _THRESHOLDS[np.argmax(f1 - 1e-5 * np.abs(_THRESHOLDS))]
     surest = leads >= np.percentile(leads[is_target], 50)
-    reliability = (is_target[surest].sum() + 1) / (weights[surest].sum() + 2)
+    reliability = (is_target[surest].sum() + 1) / (surest.sum() + 2)
     return replace(verifier, threshold=float(threshold), reliability=float(reliability))
 
 
-def _fitted_layers(
-    values: Array, truths: Array, counts: Array, classes: int
-) -> tuple[Layer, Layer]:
+def _fitted_layers(values: Array, truths: Array, classes: int) -> tuple[Layer, Layer]:
     """The most probable weights under a Gaussian prior.
 
     scikit-learn's network has no output for a class that is missing from the examples.
@@ -88,7 +79,7 @@ def _fitted_layers(
 
     centre, scale = values.mean(axis=0), values.std(axis=0) + 1e-3
     inputs = np.column_stack([(values - centre) / scale, np.ones(len(values))])
-    wanted, split = np.eye(classes)[truths] * counts[:, None], inputs.shape[1] * _HIDDEN
+    wanted, split = np.eye(classes)[truths], inputs.shape[1] * _HIDDEN
 
     def unpacked(flat: Array) -> tuple[Array, Array]:
         return flat[:split].reshape(-1, _HIDDEN), flat[split:].reshape(-1, classes)
@@ -97,7 +88,7 @@ def _fitted_layers(
         first, second = unpacked(flat)
         hidden = np.column_stack([np.maximum(inputs @ first, 0), inputs[:, -1]])
         logs = log_softmax(hidden @ second, axis=1)
-        errors = np.exp(logs) * counts[:, None] - wanted
+        errors = np.exp(logs) - wanted
         back = (errors @ second[:-1].T) * (hidden[:, :-1] > 0)
         slope = np.append(inputs.T @ back, hidden.T @ errors) + precision * flat
         return float(precision / 2 * flat @ flat - np.sum(logs * wanted)), slope

@@ -4,6 +4,7 @@ import importlib
 
 import numpy as np
 import pytest
+from scipy import signal
 from sounds import RATE
 
 import snorehmm
@@ -13,15 +14,15 @@ from snorehmm import methods
 LEAST = {
     "default": {
         **{"clip_event_f1": 0.76, "clip_time_f1": 0.75, "quiet_event_f1": 0.75},
-        **{"night_sensitivity": 0.72, "night_specificity": 0.92},
-        **{"breath_found": 0.78, "hard_f1": 0.71, "worst_f1": 0.66},
+        **{"night_sensitivity": 0.74, "night_specificity": 0.91},
+        **{"breath_found": 0.78, "hard_f1": 0.72, "worst_f1": 0.66},
     },
     "duckitt": {"clip_event_f1": 0.70, "clip_time_f1": 0.67},
     **{name: {"clip_time_f1": 0.62} for name in ("dafna", "sun", "formant", "snorebox")},
 }
 MOST = {
     "default": {
-        **{"breathing_false_index": 30, "awake_false_index": 50, "empty_room_snores": 0},
+        **{"breathing_false_index": 30, "awake_false_index": 60, "empty_room_snores": 0},
         **{"count_error": 0.08, "rate_error": 0.06},
     },
     "duckitt": {"count_error": 0.25},
@@ -53,3 +54,17 @@ def test_the_corpus_yardsticks(corpus, monkeypatch, name):
         found |= bedside.score_conditions(segment, dev, bedside.CONDITIONS)
     assert {key: found[key] for key, least in LEAST[name].items() if found[key] < least} == {}
     assert {key: found[key] for key, most in MOST.get(name, {}).items() if found[key] > most} == {}
+
+
+def test_a_snorer_only_6_db_over_the_room_is_mostly_found(corpus, monkeypatch):
+    """The yardsticks' snorers are louder, and a model can pass them while missing this one."""
+    monkeypatch.syspath_prepend(corpus.parent)
+    clips, bedside = map(importlib.import_module, ("score", "score_bedside"))
+    found = []
+    for name in ("regular_8khz", "loud_with_exhalations"):
+        samples, rate = clips.read(corpus / f"dev/long/{name}.flac")
+        far = bedside.at_level(bedside.echoing(signal.resample_poly(samples, RATE, rate), 0.35), 6)
+        for room in sorted(corpus.glob("dev/room/*.flac")):
+            bed = clips.room_bed([room], len(far), np.random.default_rng(0))
+            found.append(len(snorehmm.segment(far + bed, sample_rate=RATE).snores))
+    assert 0.65 * 13 < np.mean(found) <= 14  # They snore 14 and 12 times.

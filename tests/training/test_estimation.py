@@ -158,9 +158,8 @@ def test_before_a_verifier_a_missed_event_costs_more(toy_model, toys):
     assert (perfect - f1, perfect - f2) == pytest.approx((1 - 2 / 3, 1 - 5 / 9))
 
 
-def test_a_verifier_without_evidence_gives_each_class_its_weighted_share():
-    truths, counts = np.repeat([0, 1], 1000), np.repeat([0.5, 1.5], 1000)
-    layers = verifier_fit._fitted_layers(np.zeros((2000, 3)), truths, counts, 2)
+def test_a_verifier_without_evidence_gives_each_class_its_share():
+    layers = verifier_fit._fitted_layers(np.zeros((2000, 3)), np.repeat([0, 1], [500, 1500]), 2)
     (logits,) = Verifier(*layers, 0, 1).logits(np.zeros((1, 3)))
     assert np.exp(logits[1] - logits[0]) == pytest.approx(3, rel=0.05)
 

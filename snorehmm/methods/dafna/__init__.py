@@ -97,4 +97,5 @@ DETECTOR = Dafna
 
 
 def fit(corpus: Corpus) -> Detector:
-    return fit_detector(Dafna, corpus.mostly_snoring())
+    # Only snorers, as in the paper: with many other sounds it finds under half of the snores.
+    return fit_detector(Dafna, [*corpus.unmixed_snoring(), *corpus.snorers(300)])
