@@ -69,10 +69,11 @@ def deciding_stage(parameters: Parameters, sensitivity_bias: float) -> Stage:
     verifier, roles = parameters.verifier, (parameters.target, parameters.quiet, sensitivity_bias)
     if verifier is None:
         return Decoder(parameters, False)
+    min_seconds = {name: shape.min_seconds for name, shape in parameters.network.classes.items()}
     judge = (
         JudgeV1(verifier, *roles)
         if isinstance(verifier, VerifierV1)
-        else Judge(verifier, parameters.network.names, *roles)
+        else Judge(verifier, min_seconds, *roles)
     )
     return Chain(Decoder(parameters, True), Verification(judge))
 

@@ -5,7 +5,7 @@ alike. A doubtful sound leans towards the class of those that resemble it; a cle
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -60,36 +60,40 @@ def _fill_evidence(scores: Array, units: Array, gain: float, target: int, out: A
 
 
 class Judge:
-    """Gives every sound its likeliest class, and that class's probability as its confidence."""
+    """Gives every sound its likeliest class, and that class's probability as its confidence.
+
+    No sound moves to a class whose minimum duration it falls short of.
+    """
 
     def __init__(
         self,
         verifier: Verifier,
-        names: Sequence[str],
+        min_seconds: Mapping[str, float],
         target: str,
         quiet: str | None,
         sensitivity_bias: float,
     ) -> None:
+        names = tuple(min_seconds)
         self.reach, self.judged = REACH_SECONDS, frozenset(names) - {quiet}
         self._verifier, self._names, self._quiet = verifier, names, quiet
         self.target, self.patience = target, REACH_SECONDS + 4
-        self._target = names.index(target)
-        self._bias = (_FULL_BIAS * sensitivity_bias - verifier.threshold) * np.eye(len(names))[
-            self._target
-        ]
+        self._min_seconds = np.array(list(min_seconds.values()))
+        bias = _FULL_BIAS * sensitivity_bias - verifier.threshold
+        self._bias = bias * np.eye(len(names))[names.index(target)]
 
     def __call__(self, items: Sequence[Decoded], chosen: range) -> list[Segment]:
+        segments = [items[index].segment for index in chosen]
         logits = self._verifier.logits(cues(items, chosen, self._names, self._quiet))
         odds = np.exp(logits - logits.max(axis=1, keepdims=True))
         shares = self._verifier.reliability * odds / odds.sum(axis=1, keepdims=True)
-        winners = (logits + self._bias).argmax(axis=1).tolist()
+        is_allowed = np.array([[round(s.duration, 6)] for s in segments]) >= self._min_seconds
+        is_allowed[np.arange(len(segments)), [self._names.index(s.label) for s in segments]] = True
+        winners = np.where(is_allowed, logits + self._bias, -np.inf).argmax(axis=1).tolist()
         return [
             replace(segment, label=self._names[winner], confidence=row[winner])
             if segment.label in self.judged
             else segment
-            for segment, winner, row in zip(
-                (items[index].segment for index in chosen), winners, shares.tolist(), strict=True
-            )
+            for segment, winner, row in zip(segments, winners, shares.tolist(), strict=True)
         ]
 
 

@@ -167,8 +167,21 @@ def test_a_doubtful_sound_follows_its_likes_and_joins_its_new_class():
         ([], ["breath", "snore"]),
         (snores, ["snore", "snore", "silence", "snore"]),
     ):
-        stage = Verification(judge.Judge(verifier, NAMES, "snore", "silence", 0))
+        stage = Verification(judge.Judge(verifier, dict.fromkeys(NAMES, 0), "snore", "silence", 0))
         found = list(run(stage, company + doubtful))
         assert [s.label for s in found] == labels
         assert company or found[0].confidence == pytest.approx(0.9 / (1 + np.exp(-1)))
     assert (found[-1].start, found[-1].end) == (24, 25.5)
+
+
+@pytest.mark.parametrize(
+    ("end", "label", "expected"),
+    [(1.11, "breath", "breath"), (1.4, "breath", "snore"), (1.11, "snore", "snore")],
+)
+def test_no_sound_moves_to_a_class_that_it_is_too_short_for(end, label, expected):
+    """This verifier hears a snore in anything. One that the recording cuts short stays a snore."""
+    output = Layer(np.zeros((1, 3), "f4"), np.array([3, 0, -99], "f4"))
+    verifier = Verifier(Layer(np.zeros((26, 1), "f4"), np.zeros(1, "f4")), output, 0, 1)
+    min_seconds = {"snore": 0.3, "breath": 0, "silence": 0}
+    verdicts = judge.Judge(verifier, min_seconds, "snore", "silence", 0)
+    assert verdicts([sound_at(1.1, end, label, -3)], range(1))[0].label == expected
