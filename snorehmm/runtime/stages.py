@@ -49,22 +49,42 @@ def run(stage: Stage, items: Iterable[Any]) -> Iterator[Any]:
 
 
 class Map:
-    """Apply a pure function, keeping the order; on a pool, `depth` items are in flight."""
+    """Apply a pure function, keeping the order; on a pool, `depth` items are in flight.
+
+    Rather than wait for the pool, the caller takes back items that no worker has begun. So there
+    need be no more threads than cores, and none is put to sleep while it holds the GIL.
+    """
 
     def __init__(
         self, function: Callable[[Any], Any], pool: Executor | None = None, depth: int = 8
     ) -> None:
         self._function, self._pool, self._depth = function, pool, depth
-        self._pending: deque[Future[Any]] = deque()
+        self._pending: deque[tuple[Any, Future[Any]]] = deque()
 
     def push(self, item: Any) -> list[Any]:
         if self._pool is None:
             return [self._function(item)]
-        self._pending.append(self._pool.submit(self._function, item))
-        return [self._pending.popleft().result()] if len(self._pending) > self._depth else []
+        self._pending.append((item, self._pool.submit(self._function, item)))
+        return [self._oldest()] if len(self._pending) > self._depth else []
 
     def close(self) -> list[Any]:
-        return [self._pending.popleft().result() for _ in range(len(self._pending))]
+        return [self._oldest() for _ in range(len(self._pending))]
+
+    def _oldest(self) -> Any:
+        for place, (item, future) in enumerate(list(self._pending)):
+            if self._pending[0][1].done():
+                break
+            if future.cancel():
+                self._pending[place] = item, self._done_here(item)
+        return self._pending.popleft()[1].result()
+
+    def _done_here(self, item: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        try:
+            future.set_result(self._function(item))
+        except Exception as error:  # It is raised in its turn, after any earlier item's.
+            future.set_exception(error)
+        return future
 
 
 class Neighbours:

@@ -73,11 +73,11 @@ def keep_large_buffers() -> None:
 
 @contextmanager
 def thread_pool(threads: int | None) -> Iterator[Executor | None]:
-    """A pool of `threads` workers, or None when the caller's thread should do the work."""
+    """Workers that make `threads` with the caller's own, or None if that is the only one."""
     if threads is None:
         threads = min(available_cores(), DEFAULT_MOST_THREADS)
     threads = checks.whole_number("threads", threads, 1, 256)
-    pool = ThreadPoolExecutor(threads, "snorehmm") if threads > 1 else None
+    pool = ThreadPoolExecutor(threads - 1, "snorehmm") if threads > 1 else None
     keep_large_buffers()
     with serial_blas:
         try:
