@@ -11,7 +11,7 @@ import numpy as np
 
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.jit import aligned_empty, kernel
-from snorehmm.runtime.simd import LANES, filled, load, padded, store, turn_square
+from snorehmm.runtime.simd import CACHE_LINE_FLOATS, LANES, filled, load, padded, store, turn_square
 
 # Frames whose samples are turned on their side at once.
 _GROUP = 128
@@ -28,10 +28,6 @@ def _butterflies(first: int, size: int) -> Iterator[tuple[int, int, float]]:
         yield from _butterflies(first + quarter * span, span)
 
 
-def _whole(count: int) -> int:
-    return count + -count % LANES
-
-
 def _turns(angles: Array) -> Array:
     return np.stack([np.cos(angles), -np.sin(angles)], axis=-1).astype(np.float32)
 
@@ -43,7 +39,7 @@ class FilterBank:
         half = weights.shape[1] - 1
         bits = half.bit_length() - 1
         self._filters, self._half, self._emphasis = len(weights), half, np.float32(emphasis)
-        self._columns = _whole(step), _whole(_GROUP + (len(taper) - 1) // step)
+        self._columns = padded(step, LANES), padded(_GROUP + (len(taper) - 1) // step, LANES)
         samples = np.minimum(np.arange(2 * half), len(taper) - 1)
         sources = samples % step * self._columns[1] + samples // step
         plan = np.array(list(_butterflies(0, half))).reshape(-1, 3)
@@ -68,8 +64,8 @@ class FilterBank:
         )
 
     def __call__(self, samples: Array, frames: int) -> Array:
-        """(filters, frames or a few more). ``samples[0]`` comes before the first frame."""
-        powers = aligned_empty(self._filters, padded(frames))
+        """(filters, frames to a whole cache line). ``samples[0]`` comes before the first frame."""
+        powers = aligned_empty(self._filters, padded(frames, CACHE_LINE_FLOATS))
         columns, work = aligned_empty(*self._columns), aligned_empty(self._half * _COMPLEX)
         emphasised, squares = aligned_empty(columns.size), aligned_empty((self._half + 4) * LANES)
         space = emphasised, columns, work, squares

@@ -15,7 +15,7 @@ from snorehmm.features.weighting import bin_weights
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.jit import kernel, summing_kernel
 from snorehmm.runtime.products import into_columns
-from snorehmm.runtime.simd import WIDE_LANES, larger, load_wide, logarithm, store
+from snorehmm.runtime.simd import LANES, larger, load, logarithm, store
 from snorehmm.runtime.stages import Blocks
 from snorehmm.segments import decibels
 
@@ -187,8 +187,8 @@ def analyser(settings: FeatureSettings, detail: Detail = Detail.CEPSTRA) -> Anal
 
 @kernel
 def _take_logs(powers: Array) -> None:
-    for at in range(0, powers.size, WIDE_LANES):
-        power = load_wide(powers, (0, at))
+    for at in range(0, powers.size, LANES):
+        power = load(powers, (0, at))
         # The second is negative, unless the power is zero.
         store(powers, (0, at), logarithm(larger(power, _ZERO_POWER - power * 1e30)))
 

@@ -161,11 +161,16 @@ def _log_densities(
                     for lane in range(count - frame):
                         tile[place + lane] = observations[i, first + frame + lane] - centre[i]
         for block in range(len(weights)):
-            for frame in range(0, count, WIDE_LANES):
-                row = np.uint64(0)
-                a = b = c = d = filled_wide(0)
-                for i in range(size):
-                    row += np.uint64(1)
+            # The squares are summed in `out`, which leaves every register to the products.
+            for k in range(BLOCK):
+                for at in range(first, first + count, WIDE_LANES):
+                    store(out, (BLOCK * block + k, at), filled_wide(0))
+            a, b, c, d = BLOCK * block, BLOCK * block + 1, BLOCK * block + 2, BLOCK * block + 3
+            row = np.uint64(0)
+            for i in range(size):
+                top = row + np.uint64(1)
+                for frame in range(0, count, WIDE_LANES):
+                    row, at = top, first + frame
                     p, q = filled_wide(weights[block, row, 0]), filled_wide(weights[block, row, 1])
                     r, s = filled_wide(weights[block, row, 2]), filled_wide(weights[block, row, 3])
                     for j in range(i if is_diagonal else 0, i + 1):
@@ -175,11 +180,14 @@ def _log_densities(
                         q += value * weights[block, row, 1]
                         r += value * weights[block, row, 2]
                         s += value * weights[block, row, 3]
-                    a, b, c, d = a + p * p, b + q * q, c + r * r, d + s * s
-                store(out, (BLOCK * block, first + frame), weights[block, 0, 0] - a * 0.5)
-                store(out, (BLOCK * block + 1, first + frame), weights[block, 0, 1] - b * 0.5)
-                store(out, (BLOCK * block + 2, first + frame), weights[block, 0, 2] - c * 0.5)
-                store(out, (BLOCK * block + 3, first + frame), weights[block, 0, 3] - d * 0.5)
+                    store(out, (a, at), load_wide(out, (a, at)) + p * p)
+                    store(out, (b, at), load_wide(out, (b, at)) + q * q)
+                    store(out, (c, at), load_wide(out, (c, at)) + r * r)
+                    store(out, (d, at), load_wide(out, (d, at)) + s * s)
+            for k in range(BLOCK):
+                for at in range(first, first + count, WIDE_LANES):
+                    place = BLOCK * block + k, at
+                    store(out, place, weights[block, 0, k] - load_wide(out, place) * 0.5)
 
 
 @kernel

@@ -12,6 +12,7 @@ import numpy as np
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.jit import aligned_empty, kernel
 from snorehmm.runtime.simd import (
+    CACHE_LINE_FLOATS,
     LANES,
     WIDE_LANES,
     filled_wide,
@@ -38,7 +39,7 @@ class Products:
 
     def __init__(self, frames: int) -> None:
         # An odd number of cache lines, so that rows do not fight over the same part of the cache.
-        self.width = (padded(frames) + 2 * WIDE_LANES) | 16
+        self.width = padded(frames + 3 * WIDE_LANES, CACHE_LINE_FLOATS) | CACHE_LINE_FLOATS
         self._capacity = self._most_frames = frames
         self._rows = 1  # The first stays zero.
         self._steps: list[tuple[int, ...]] = []

@@ -26,8 +26,9 @@ _FEATURES = getattr(config, "CPU_FEATURES", None)
 LANES = (
     16 if "+avx512f" in (codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES) else 8
 )
-# Two registers, for products: a sum must wait some cycles for its last term.
-WIDE_LANES = 2 * LANES
+# Three registers, for products: a sum must wait some cycles for its last term.
+WIDE_LANES = 3 * LANES
+CACHE_LINE_FLOATS = 16
 
 # Adding the first leaves a whole number in the lowest bits; the second multiplies without rounding.
 _ROUNDER, _SHORT_LOG_2 = 1.5 * 2**23, 355 / 512
@@ -36,9 +37,8 @@ _ROOT_HALF_BITS = int(np.float32(0.5**0.5).view(np.int32))
 Index = int | tuple[int, ...]
 
 
-def padded(count: int) -> int:
-    """Rounded up to whole wide vectors."""
-    return -(-count // WIDE_LANES) * WIDE_LANES
+def padded(count: int, multiple: int = WIDE_LANES) -> int:
+    return count + -count % multiple
 
 
 def _memory_from(array: Array, index: Index) -> Array:
@@ -91,14 +91,17 @@ def turn_square(source: Array, starts: Array, row: int, column: int, out: Array)
 
 
 class _Vector(types.Type):  # type: ignore[misc, unused-ignore]
+    """An array of registers: LLVM would take one vector of 24 or 48 lanes a lane at a time."""
+
     def __init__(self, lanes: int) -> None:
-        self.lanes = lanes
+        self.registers = lanes // LANES
         super().__init__(f"Vector{lanes}")
 
 
+_REGISTER, _INTEGERS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES)
 register_model(_Vector)(
     lambda manager, kind: models.PrimitiveModel(
-        manager, kind, ir.VectorType(ir.FloatType(), kind.lanes)
+        manager, kind, ir.ArrayType(_REGISTER, kind.registers)
     )
 )
 
@@ -121,47 +124,54 @@ def _pointer(context: Any, builder: Any, kind: Any, array: Any, *index: Any) -> 
     return cgutils.get_item_pointer(context, builder, kind, fields, index)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Any) -> Any:
+def _addresses(context: Any, builder: Any, signature: Any, values: Any, vector: Any) -> list[Any]:
+    """Of each of the vector's registers, at the array and index that the arguments begin with."""
     array_kind, index_kind = signature.args[:2]
     parts = [(values[1], index_kind)]
     if isinstance(index_kind, types.BaseTuple):
         parts = list(zip(cgutils.unpack_tuple(builder, values[1]), signature.args[1], strict=True))
     index = [context.cast(builder, value, kind, types.intp) for value, kind in parts]
     first = _pointer(context, builder, array_kind, values[0], *index)
-    return builder.bitcast(first, context.get_value_type(vector).as_pointer())
+    first = builder.bitcast(first, _REGISTER.as_pointer())
+    return [builder.gep(first, [ir.IntType(32)(i)]) for i in range(vector.registers)]
 
 
-def _as_vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    """The arguments, with each number repeated in every lane."""
-    shape = context.get_value_type(signature.return_type)
-    blank, first = ir.Constant(shape, ir.Undefined), ir.IntType(32)(0)
-    everywhere = ir.Constant(ir.VectorType(ir.IntType(32), shape.count), None)
+def _by_register(code: Callable[..., Any]) -> Callable[..., Any]:
+    """`code` takes a builder and a register per argument. A number is repeated in every lane."""
 
-    def repeated(value: Any, kind: Any) -> Any:
-        number = context.cast(builder, value, kind, types.float32)
-        return builder.shuffle_vector(
-            builder.insert_element(blank, number, first), blank, everywhere
-        )
+    def lowered(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        count, blank = signature.return_type.registers, _REGISTER(ir.Undefined)
 
-    pairs = zip(values, signature.args, strict=True)
-    return [value if isinstance(kind, _Vector) else repeated(value, kind) for value, kind in pairs]
+        def registers(value: Any, kind: Any) -> Any:
+            if isinstance(kind, _Vector):
+                return cgutils.unpack_tuple(builder, value, count)
+            number = context.cast(builder, value, kind, types.float32)
+            first = builder.insert_element(blank, number, ir.IntType(32)(0))
+            return [builder.shuffle_vector(first, blank, _INTEGERS(None))] * count
+
+        arguments = zip(*map(registers, values, signature.args), strict=True)
+        return cgutils.pack_array(builder, [code(builder, *each) for each in arguments])
+
+    return lowered
 
 
 def _define_sources(loader: Any, filler: Any, vector: _Vector) -> None:
+    def loaded(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        addresses = _addresses(context, builder, signature, values, vector)
+        return cgutils.pack_array(builder, [builder.load(at, align=4) for at in addresses])
+
     _define(
         loader,
         lambda array, index: vector if _is_plain(array) else None,
-        lambda context, builder, signature, values: builder.load(
-            _address(context, builder, signature, values, vector), align=4
-        ),
+        loaded,
         (types.Array, types.Any),
     )
-    _define(filler, lambda value: vector, lambda *call: _as_vectors(*call)[0], (types.Number,))
+    _define(filler, lambda value: vector, _by_register(lambda _, value: value), (types.Number,))
 
 
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    address = _address(context, builder, signature, values, signature.args[2])
-    builder.store(values[2], address, align=4)
+    for i, at in enumerate(_addresses(context, builder, signature, values, signature.args[2])):
+        builder.store(builder.extract_value(values[2], i), at, align=4)
     return context.get_dummy_value()
 
 
@@ -169,19 +179,14 @@ def _turn_square(context: Any, builder: Any, signature: Any, values: Any) -> Any
     source, starts, _, _, out = zip(signature.args, values, strict=True)
     row, column = (context.cast(builder, values[i], signature.args[i], types.intp) for i in (2, 3))
     at, half = partial(_pointer, context, builder), LANES // 2
-    pointer = ir.VectorType(ir.FloatType(), LANES).as_pointer()
+    pointer = _REGISTER.as_pointer()
     vectors = []
     for lane in range(LANES):
         start = builder.load(at(*starts, builder.add(column, column.type(lane))))
         first = at(*source, builder.add(start, row))
         vectors.append(builder.load(builder.bitcast(first, pointer), align=4))
     # Interleaving each vector with the one half-way down, again and again, transposes them.
-    orders = [
-        ir.Constant(
-            ir.VectorType(ir.IntType(32), LANES), [k + i // 2 + i % 2 * LANES for i in range(LANES)]
-        )
-        for k in (0, half)
-    ]
+    orders = [_INTEGERS([k + i // 2 + i % 2 * LANES for i in range(LANES)]) for k in (0, half)]
     for _ in range(half.bit_length()):
         pairs = zip(vectors[:half], vectors[half:], strict=True)
         vectors = [builder.shuffle_vector(a, b, order) for a, b in pairs for order in orders]
@@ -203,36 +208,32 @@ def _polynomial(builder: Any, value: Any, factors: list[float]) -> Any:
     return total
 
 
-def _exponential(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _exponential(builder: Any, value: Any) -> Any:
     """A power of two, set in the exponent's bits, times the Taylor series of what is left."""
-    (value,), floats, lanes = values, values[0].type, values[0].type.count
-    integers = ir.VectorType(ir.IntType(32), lanes)
     shifted = _times_plus(builder, value, 1 / math.log(2), _ROUNDER)
-    twos = builder.fsub(shifted, floats([_ROUNDER] * lanes))
+    twos = builder.fsub(shifted, _REGISTER([_ROUNDER] * LANES))
     rest = _times_plus(builder, twos, -_SHORT_LOG_2, value)
     rest = _times_plus(builder, twos, _SHORT_LOG_2 - math.log(2), rest)
     series = _polynomial(builder, rest, [1 / math.factorial(power) for power in range(8)])
-    exponent = builder.shl(builder.bitcast(shifted, integers), integers([23] * lanes))
-    return builder.bitcast(builder.add(builder.bitcast(series, integers), exponent), floats)
+    exponent = builder.shl(builder.bitcast(shifted, _INTEGERS), _INTEGERS([23] * LANES))
+    return builder.bitcast(builder.add(builder.bitcast(series, _INTEGERS), exponent), _REGISTER)
 
 
-def _logarithm(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _logarithm(builder: Any, value: Any) -> Any:
     """Of the nearest power of two, plus the series 2 artanh((x - 1) / (x + 1)) of what is left."""
-    floats, lanes = values[0].type, values[0].type.count
-    integers, one = ir.VectorType(ir.IntType(32), lanes), floats([1.0] * lanes)
-    bits, shift = builder.bitcast(values[0], integers), integers([23] * lanes)
-    twos = builder.ashr(builder.sub(bits, integers([_ROOT_HALF_BITS] * lanes)), shift)
-    rest = builder.bitcast(builder.sub(bits, builder.shl(twos, shift)), floats)
+    one = _REGISTER([1.0] * LANES)
+    bits, shift = builder.bitcast(value, _INTEGERS), _INTEGERS([23] * LANES)
+    twos = builder.ashr(builder.sub(bits, _INTEGERS([_ROOT_HALF_BITS] * LANES)), shift)
+    rest = builder.bitcast(builder.sub(bits, builder.shl(twos, shift)), _REGISTER)
     ratio = builder.fdiv(builder.fsub(rest, one), builder.fadd(rest, one))
     series = _polynomial(builder, builder.fmul(ratio, ratio), [2 / n for n in (1, 3, 5, 7, 9)])
-    twos = builder.sitofp(twos, floats)
+    twos = builder.sitofp(twos, _REGISTER)
     small = _times_plus(builder, twos, math.log(2) - _SHORT_LOG_2, builder.fmul(ratio, series))
     return _times_plus(builder, twos, _SHORT_LOG_2, small)
 
 
 def _define_operation(function: Any, instruction: str) -> None:
-    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        a, b = _as_vectors(context, builder, signature, values)
+    def code(builder: Any, a: Any, b: Any) -> Any:
         if instruction in "<>":
             return builder.select(builder.fcmp_ordered(instruction, a, b), a, b)
         return getattr(builder, instruction)(a, b, flags=("contract",))
@@ -241,7 +242,7 @@ def _define_operation(function: Any, instruction: str) -> None:
         return next((kind for kind in (a, b) if isinstance(kind, _Vector)), None)
 
     mixed = (_Vector, types.Number), (types.Number, _Vector)
-    _define(function, result, code, (_Vector, _Vector), *mixed)
+    _define(function, result, _by_register(code), (_Vector, _Vector), *mixed)
 
 
 _define_sources(load, filled, _Vector(LANES))
@@ -261,7 +262,9 @@ _define(
     (types.Array, types.Array, types.Integer, types.Integer, types.Array),
 )
 for _unary, _code in ((exponential, _exponential), (logarithm, _logarithm)):
-    _define(_unary, lambda v: v if isinstance(v, _Vector) else None, _code, (_Vector,))
+    _define(
+        _unary, lambda v: v if isinstance(v, _Vector) else None, _by_register(_code), (_Vector,)
+    )
 for _function, _instruction in (
     (operator.add, "fadd"),
     (operator.iadd, "fadd"),
