@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from snorehmm.decoding.verification import Decoded
-from snorehmm.model.verifier import Verifier, cue_count
+from snorehmm.model.verifier import Verifier, cue_count, log_odds
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.jit import kernel
 from snorehmm.segments import Segment
@@ -60,9 +60,10 @@ def _fill_evidence(scores: Array, units: Array, gain: float, target: int, out: A
 
 
 class Judge:
-    """Gives every sound its likeliest class, and that class's probability as its confidence.
+    """A sound is the target if that is likely enough, and else of the likeliest other class.
 
-    No sound moves to a class whose minimum duration it falls short of.
+    Its confidence is that class's probability. No sound moves to a class whose minimum duration
+    it falls short of.
     """
 
     def __init__(
@@ -78,8 +79,8 @@ class Judge:
         self._verifier, self._names, self._quiet = verifier, names, quiet
         self.target, self.patience = target, REACH_SECONDS + 4
         self._min_seconds = np.array(list(min_seconds.values()))
-        bias = _FULL_BIAS * sensitivity_bias - verifier.threshold
-        self._bias = bias * np.eye(len(names))[names.index(target)]
+        self._target = names.index(target)
+        self._threshold = verifier.threshold - _FULL_BIAS * sensitivity_bias
 
     def __call__(self, items: Sequence[Decoded], chosen: range) -> list[Segment]:
         segments = [items[index].segment for index in chosen]
@@ -88,7 +89,9 @@ class Judge:
         shares = self._verifier.reliability * odds / odds.sum(axis=1, keepdims=True)
         is_allowed = np.array([[round(s.duration, 6)] for s in segments]) >= self._min_seconds
         is_allowed[np.arange(len(segments)), [self._names.index(s.label) for s in segments]] = True
-        winners = np.where(is_allowed, logits + self._bias, -np.inf).argmax(axis=1).tolist()
+        is_target = log_odds(logits, self._target) >= self._threshold
+        odds[:, self._target] = np.where(is_target, np.inf, -1)
+        winners = np.where(is_allowed, odds, -np.inf).argmax(axis=1).tolist()
         return [
             replace(segment, label=self._names[winner], confidence=row[winner])
             if segment.label in self.judged

@@ -30,7 +30,7 @@ def cue_count(classes: int) -> int:
 class Verifier:
     """A small network from a segment's cues to each class's log odds.
 
-    The target class is chosen if its log odds against the likeliest rival reach `threshold`.
+    The target class is chosen if its log odds against all the rest reach `threshold`.
     Even a certain verdict is right only `reliability` of the time.
     """
 
@@ -42,6 +42,11 @@ class Verifier:
     def logits(self, values: Array) -> Array:
         hidden = np.maximum(_affine(values, self.hidden), 0)
         return _affine(hidden, self.output)
+
+
+def log_odds(logits: Array, target: int) -> Array:
+    """Of one class against all the rest, for each row."""
+    return np.asarray(logits[:, target] - np.logaddexp.reduce(np.delete(logits, target, 1), 1))
 
 
 def _affine(values: Array, layer: Layer) -> Array:

@@ -13,7 +13,7 @@ from snorehmm.errors import SnoreHMMWarning
 from snorehmm.features.settings import Grid
 from snorehmm.model.context import Layer
 from snorehmm.model.parameters import Parameters
-from snorehmm.model.verifier import Verifier
+from snorehmm.model.verifier import Verifier, log_odds
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.executors import Dispatcher
 from snorehmm.runtime.threads import serial_blas
@@ -21,7 +21,6 @@ from snorehmm.training.held_out import Trial
 
 _HIDDEN, _PRECISION = 24, 30.0
 _FEWEST = 10
-_THRESHOLDS = np.arange(-3, 3.01, 0.25)
 
 
 def examples(parameters: Parameters, trial: Trial) -> tuple[Array, Array]:
@@ -57,16 +56,21 @@ def fit_verifier(
         return None
     with serial_blas:
         verifier = Verifier(*_fitted_layers(values, truths, classes), 0.0, 1.0)
-    logits = verifier.logits(values)
-    leads = logits[:, target] - np.delete(logits, target, axis=1).max(axis=1)
-    f1 = [
-        (is_target & (leads > t)).sum() / (is_target.sum() + (leads > t).sum()) for t in _THRESHOLDS
-    ]
-    # Of equally good thresholds, the nearest to even odds.
-    threshold = _THRESHOLDS[np.argmax(f1 - 1e-5 * np.abs(_THRESHOLDS))]
+    leads = log_odds(verifier.logits(values), target)
+    threshold = _threshold(leads, is_target)
     surest = leads >= np.percentile(leads[is_target], 50)
     reliability = (is_target[surest].sum() + 1) / (surest.sum() + 2)
-    return replace(verifier, threshold=float(threshold), reliability=float(reliability))
+    return replace(verifier, threshold=threshold, reliability=float(reliability))
+
+
+def _threshold(leads: Array, is_target: Array) -> float:
+    """The log odds from which a sound is worth calling the target: a chance of half the best F1.
+
+    F1 is so flat near its peak that the place of the peak itself would be mostly luck.
+    """
+    hits = np.cumsum(is_target[np.argsort(-leads, kind="stable")])
+    chance = np.max(hits / (hits[-1] + np.arange(1, len(hits) + 1)))
+    return float(np.log(chance / (1 - chance)))
 
 
 def _fitted_layers(values: Array, truths: Array, classes: int) -> tuple[Layer, Layer]:

@@ -160,7 +160,7 @@ def test_a_doubtful_sound_follows_its_likes_and_joins_its_new_class():
     first = np.zeros((26, 1), "f4")
     first[[0, 3]] = 1
     output = Layer(np.array([[1, 0, 0]], "f4"), np.array([-8, 0, -99], "f4"))
-    verifier = Verifier(Layer(first, np.array([10], "f4")), output, 0, 0.9)
+    verifier = Verifier(Layer(first, np.array([10], "f4")), output, -0.4, 0.9)
     doubtful = [sound_at(24, 25, "breath", -3), sound_at(25, 25.5, "snore", 0, cepstrum=500)]
     snores = [sound_at(t, t + 1, "snore", 0) for t in (19, 20)] + [sound_at(21, 24, "silence", -6)]
     for company, labels in (
@@ -174,14 +174,25 @@ def test_a_doubtful_sound_follows_its_likes_and_joins_its_new_class():
     assert (found[-1].start, found[-1].end) == (24, 25.5)
 
 
+def verdict(chances, sound, shortest_snore=0):
+    """From a verifier that gives every sound the same `chances`."""
+    output = Layer(np.zeros((1, 3), "f4"), np.log(chances, dtype="f4"))
+    verifier = Verifier(Layer(np.zeros((26, 1), "f4"), np.zeros(1, "f4")), output, 0, 1)
+    min_seconds = {"snore": shortest_snore, "breath": 0, "silence": 0}
+    return judge.Judge(verifier, min_seconds, "snore", "silence", 0)([sound], range(1))[0]
+
+
+def test_a_snore_must_outweigh_all_the_other_classes_together():
+    sound = sound_at(0, 1, "snore", 0)
+    doubtful, likely = verdict([0.4, 0.35, 0.25], sound), verdict([0.55, 0.44, 0.01], sound)
+    assert (doubtful.label, likely.label) == ("breath", "snore")
+    assert (doubtful.confidence, likely.confidence) == pytest.approx((0.35, 0.55))
+
+
 @pytest.mark.parametrize(
     ("end", "label", "expected"),
     [(1.11, "breath", "breath"), (1.4, "breath", "snore"), (1.11, "snore", "snore")],
 )
 def test_no_sound_moves_to_a_class_that_it_is_too_short_for(end, label, expected):
-    """This verifier hears a snore in anything. One that the recording cuts short stays a snore."""
-    output = Layer(np.zeros((1, 3), "f4"), np.array([3, 0, -99], "f4"))
-    verifier = Verifier(Layer(np.zeros((26, 1), "f4"), np.zeros(1, "f4")), output, 0, 1)
-    min_seconds = {"snore": 0.3, "breath": 0, "silence": 0}
-    verdicts = judge.Judge(verifier, min_seconds, "snore", "silence", 0)
-    assert verdicts([sound_at(1.1, end, label, -3)], range(1))[0].label == expected
+    """A snore that the recording cuts short stays one."""
+    assert verdict([0.9, 0.09, 0.01], sound_at(1.1, end, label, -3), 0.3).label == expected

@@ -14,7 +14,7 @@ from snorehmm import methods
 LEAST = {
     "default": {
         **{"clip_event_f1": 0.76, "clip_time_f1": 0.75, "quiet_event_f1": 0.75},
-        **{"night_sensitivity": 0.74, "night_specificity": 0.91},
+        **{"night_sensitivity": 0.74, "night_specificity": 0.93},
         **{"breath_found": 0.78, "hard_f1": 0.72, "worst_f1": 0.66},
     },
     "duckitt": {"clip_event_f1": 0.70, "clip_time_f1": 0.67},
@@ -23,7 +23,7 @@ LEAST = {
 MOST = {
     "default": {
         **{"breathing_false_index": 30, "awake_false_index": 60, "empty_room_snores": 0},
-        **{"count_error": 0.08, "rate_error": 0.06},
+        **{"count_error": 0.08, "rate_error": 0.05},
     },
     "duckitt": {"count_error": 0.25},
 }

@@ -164,6 +164,15 @@ def test_a_verifier_without_evidence_gives_each_class_its_share():
     assert np.exp(logits[1] - logits[0]) == pytest.approx(3, rel=0.05)
 
 
+def test_the_threshold_is_where_honest_chances_give_the_best_f1():
+    """With chances spread evenly, F1 from t is (1 - t^2) / (3/2 - t), greatest at (3 - √5) / 2."""
+    rng = np.random.default_rng(0)
+    chances = rng.random(100_000)
+    leads, is_target = np.log(chances / (1 - chances)), rng.random(len(chances)) < chances
+    threshold = verifier_fit._threshold(leads, is_target)
+    assert 1 / (1 + np.exp(-threshold)) == pytest.approx((3 - 5**0.5) / 2, abs=0.003)
+
+
 def scene_sources(scenes):
     """Each clip is a tone of its own pitch, so a scene's spectrum shows whose it is."""
     found = {}
