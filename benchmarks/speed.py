@@ -87,7 +87,7 @@ def main():
         "floor": partial(floor, len(samples) // 160),
     }
     with threadpool_limits(1):
-        times = fastest(jobs)
+        times = fastest(jobs, 15)
         profile = fastest(stages(samples, model._parameters), 3)
     times["reference stack"] *= 6 * HOURS  # It was given ten minutes.
     base, one = times["reference stack"], times["duckitt, 1 thread"]
