@@ -22,7 +22,7 @@ LEAST = {
 }
 MOST = {
     "default": {
-        **{"breathing_false_index": 30, "awake_false_index": 60, "empty_room_snores": 0},
+        **{"breathing_false_index": 30, "awake_false_index": 50, "empty_room_snores": 0},
         **{"count_error": 0.08, "rate_error": 0.05},
     },
     "duckitt": {"count_error": 0.25},
