@@ -1,12 +1,12 @@
 """Gaussian mixtures for all states, scored together."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.jit import aligned_empty, kernel
-from snorehmm.runtime.products import BLOCK, blocked
 from snorehmm.runtime.simd import (
     WIDE_LANES,
     exponential,
@@ -20,6 +20,8 @@ from snorehmm.runtime.simd import (
 
 # Frames at once: few enough to stay in cache.
 _TILE = 96
+# Rows of a Cholesky factor whose sums fill the registers.
+_ROWS = 4
 # Keeps exponentials clear of denormal numbers.
 _LOWEST = -60
 # If a whitened value sums terms larger than this, float32 loses too much to cancellation.
@@ -78,9 +80,9 @@ class Scorer:
         is_precise = (np.abs(whitening) @ reach).max() < _LARGEST_SINGLE_PRECISION
         self._precision = np.float32 if is_precise else np.float64
         self._is_diagonal = not (mixtures.covariances * (1 - np.eye(size))).any()
-        used = np.eye(size) if self._is_diagonal else np.tri(size)
-        terms = self._rows[:, np.column_stack([np.ones(size), used]) > 0]
-        self._weights = blocked(np.vstack([self._peaks, terms.T]))
+        rows, columns = zip(*_reading_order(size, self._is_diagonal), strict=True)
+        terms = self._rows[:, rows, columns]
+        self._weights = np.ascontiguousarray(np.column_stack([self._peaks, terms]), np.float32)
 
     def log_likelihoods(self, observations: Array) -> Array:
         """Each state's log density, as (frames, states)."""
@@ -137,10 +139,23 @@ class Scorer:
         centre = self.centre
         if observations.dtype != np.float32 or not observations.flags.carray:
             observations, centre = self._centred(observations), 0 * centre
-        out = aligned_empty(BLOCK * len(self._weights), padded(observations.shape[1]))
+        out = aligned_empty(len(self._weights), padded(observations.shape[1]))
         tile = aligned_empty(len(centre) * _TILE)
         _log_densities(observations, centre, self._weights, self._is_diagonal, tile, out)
-        return out[: len(self._peaks)]
+        return out
+
+
+def _reading_order(size: int, is_diagonal: bool) -> Iterator[tuple[int, int]]:
+    """The (row, column) of each weight, as `_log_densities` takes them.
+
+    The first rows go singly, so that the rest can go `_ROWS` at a time.
+    """
+    singles = size if is_diagonal else size % _ROWS
+    for row in range(singles):
+        yield from ((row, column) for column in (0, *range(1 + row * is_diagonal, row + 2)))
+    for first in range(singles, size, _ROWS):
+        for column in range(first + _ROWS + 1):
+            yield from ((row, column) for row in range(max(first, column - 1), first + _ROWS))
 
 
 @kernel
@@ -148,6 +163,7 @@ def _log_densities(
     observations: Array, centre: Array, weights: Array, is_diagonal: bool, tile: Array, out: Array
 ) -> None:
     size, frames = observations.shape
+    singles = size if is_diagonal else size % _ROWS
     for first in range(0, frames, _TILE):
         count = min(_TILE, frames - first)
         # Each wide vector of frames has its dimensions side by side, as they will be read.
@@ -160,34 +176,42 @@ def _log_densities(
                     store(tile, place, filled_wide(0))
                     for lane in range(count - frame):
                         tile[place + lane] = observations[i, first + frame + lane] - centre[i]
-        for block in range(len(weights)):
+        for gaussian in range(len(weights)):
             # The squares are summed in `out`, which leaves every register to the products.
-            for k in range(BLOCK):
-                for at in range(first, first + count, WIDE_LANES):
-                    store(out, (BLOCK * block + k, at), filled_wide(0))
-            a, b, c, d = BLOCK * block, BLOCK * block + 1, BLOCK * block + 2, BLOCK * block + 3
-            row = np.uint64(0)
-            for i in range(size):
-                top = row + np.uint64(1)
+            squares, unread = out[gaussian, first:], weights[gaussian, 1:]
+            for frame in range(0, count, WIDE_LANES):
+                store(squares, frame, filled_wide(0))
+            for i in range(singles):
+                lowest = i if is_diagonal else 0
                 for frame in range(0, count, WIDE_LANES):
-                    row, at = top, first + frame
-                    p, q = filled_wide(weights[block, row, 0]), filled_wide(weights[block, row, 1])
-                    r, s = filled_wide(weights[block, row, 2]), filled_wide(weights[block, row, 3])
-                    for j in range(i if is_diagonal else 0, i + 1):
-                        row += np.uint64(1)
-                        value = load_wide(tile, frame * size + j * WIDE_LANES)
-                        p += value * weights[block, row, 0]
-                        q += value * weights[block, row, 1]
-                        r += value * weights[block, row, 2]
-                        s += value * weights[block, row, 3]
-                    store(out, (a, at), load_wide(out, (a, at)) + p * p)
-                    store(out, (b, at), load_wide(out, (b, at)) + q * q)
-                    store(out, (c, at), load_wide(out, (c, at)) + r * r)
-                    store(out, (d, at), load_wide(out, (d, at)) + s * s)
-            for k in range(BLOCK):
-                for at in range(first, first + count, WIDE_LANES):
-                    place = BLOCK * block + k, at
-                    store(out, place, weights[block, 0, k] - load_wide(out, place) * 0.5)
+                    p, place = filled_wide(unread[0]), frame * size + lowest * WIDE_LANES
+                    for j in range(i + 1 - lowest):
+                        p += load_wide(tile, place + j * WIDE_LANES) * unread[j + 1]
+                    store(squares, frame, load_wide(squares, frame) + p * p)
+                unread = unread[i + 2 - lowest :]
+            for i in range(singles, size, _ROWS):
+                tip = unread[_ROWS * (i + 2) :]
+                for frame in range(0, count, WIDE_LANES):
+                    p, q = filled_wide(unread[0]), filled_wide(unread[1])
+                    r, s = filled_wide(unread[2]), filled_wide(unread[3])
+                    for j in range(i + 1):
+                        value, at = load_wide(tile, frame * size + j * WIDE_LANES), _ROWS * (j + 1)
+                        p += value * unread[np.uint64(at)]
+                        q += value * unread[np.uint64(at + 1)]
+                        r += value * unread[np.uint64(at + 2)]
+                        s += value * unread[np.uint64(at + 3)]
+                    total = load_wide(squares, frame) + p * p
+                    # At the tip of the triangle, each row is one longer than the last.
+                    place = frame * size + (i + 1) * WIDE_LANES
+                    value = load_wide(tile, place)
+                    q, r, s = q + value * tip[0], r + value * tip[1], s + value * tip[2]
+                    value = load_wide(tile, place + WIDE_LANES)
+                    r, s = r + value * tip[3], s + value * tip[4]
+                    s += load_wide(tile, place + 2 * WIDE_LANES) * tip[5]
+                    store(squares, frame, total + q * q + r * r + s * s)
+                unread = tip[6:]
+            for frame in range(0, count, WIDE_LANES):
+                store(squares, frame, weights[gaussian, 0] - load_wide(squares, frame) * 0.5)
 
 
 @kernel

@@ -95,11 +95,11 @@ def random_mixtures(rng, size, spread=1.0):
     return Mixtures(weights, rng.normal(0, spread, (5, size)), covariances, np.array([0, 2, 5]))
 
 
-@pytest.mark.parametrize("spread", [1, 300])
-def test_densities_equal_scipy(spread):
+@pytest.mark.parametrize(("size", "spread"), [(39, 300), *((n, 1) for n in (1, 3, 4, 5, 10, 39))])
+def test_densities_equal_scipy(size, spread):
     rng = np.random.default_rng(1)
-    mixtures = random_mixtures(rng, 39, spread)
-    frames = mixtures.means[rng.integers(5, size=400)] + rng.normal(size=(400, 39))
+    mixtures = random_mixtures(rng, size, spread)
+    frames = mixtures.means[rng.integers(5, size=400)] + rng.normal(size=(400, size))
     each = [
         np.log(w) + multivariate_normal(m, c).logpdf(frames)
         for w, m, c in zip(mixtures.weights, mixtures.means, mixtures.covariances, strict=True)
