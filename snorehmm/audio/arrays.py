@@ -10,6 +10,8 @@ from snorehmm.errors import AudioError, InvalidTypeError, SnoreHMMWarning
 from snorehmm.runtime.arrays import Array
 
 _MOST_USUAL_CHANNELS = 8
+# Nothing has to be read, and each stage is quicker when it has several chunks to do in a row.
+_SAMPLES_AT_ONCE = 1 << 21
 
 
 def as_frames(samples: object) -> Array:
@@ -80,6 +82,7 @@ def open_array(samples: object, sample_rate: object, is_channel_chosen: bool) ->
 
     def read(start: float) -> Reading:
         first, size = min(int(start * rate), len(frames)), int(BLOCK_SECONDS * rate)
+        size *= max(1, _SAMPLES_AT_ONCE // (size * frames.shape[1]))
         parts = (frames[at : at + size] for at in range(first, len(frames), size))
         return Reading(first / rate, (Block(full_scale_floats(part), rate) for part in parts))
 

@@ -49,7 +49,11 @@ class Conditioner:
         if (block.rate, block.samples.shape[1]) != self._format:
             ready = self.close()
             self._begin(block.rate, block.samples.shape[1])
-        return ready + [self._condition(part) for part in self._blocks.push(block.samples)]
+        parts = [self._condition(part) for part in self._blocks.push(block.samples)]
+        if len(parts) > 1 and all(np.may_share_memory(part, block.samples) for part in parts):
+            # Nothing needed changing, so the next stage is spared joining them again.
+            parts = [block.samples[: sum(map(len, parts)), 0]]
+        return ready + parts
 
     def flush(self) -> list[Array]:
         """What it holds, without waiting for the stretch to fill."""
@@ -145,7 +149,8 @@ def _peak(samples: Array) -> float:
 def _offset(samples: Array, means: Array) -> tuple[float, float]:
     """The median of the parts' means, and their median deviation."""
     for part in range(_PARTS):
-        first, stop, total = part * len(samples) // _PARTS, (part + 1) * len(samples) // _PARTS, 0.0
+        first, stop = part * len(samples) // _PARTS, (part + 1) * len(samples) // _PARTS
+        total = np.float32(0)
         for i in range(np.uint64(first), np.uint64(stop)):
             total += samples[i]
         means[part] = total / max(stop - first, 1)

@@ -136,6 +136,14 @@ def _bank_powers(
             b_re, b_im, d_re, d_im = b_re + d_re, b_im + d_im, b_im - d_im, d_re - b_re
             store(work, a, a_re + b_re)
             store(work, a + LANES, a_im + b_im)
+            if span == _COMPLEX:  # The last stage turns nothing.
+                store(work, b, a_re - b_re)
+                store(work, b + LANES, a_im - b_im)
+                store(work, c, c_re + d_re)
+                store(work, c + LANES, c_im + d_im)
+                store(work, d, c_re - d_re)
+                store(work, d + LANES, c_im - d_im)
+                continue
             re, im, cos, sin = a_re - b_re, a_im - b_im, twiddles[row, 1, 0], twiddles[row, 1, 1]
             store(work, b, re * cos - im * sin)
             store(work, b + LANES, re * sin + im * cos)

@@ -160,10 +160,8 @@ class Analyser:
         powers = self._bank(cut.samples, count)
 
         live, energy = np.empty(count, np.bool_), np.empty((count, 3))
-        _measure(
-            cut.samples[1:], grid.window, grid.step, not cut.first_frame, cut.is_last, live, energy
-        )
-        energy[:, 2] = energy[:, 0] * powers[-1, :count] * live
+        ends = not cut.first_frame, cut.is_last
+        _measure(cut.samples[1:], powers[-1], grid.window, grid.step, *ends, live, energy)
         logs = powers[:-1]
         _take_logs(logs)
         cepstra = np.ascontiguousarray((self._cosines @ logs[: filters + 1])[:, :count])
@@ -195,7 +193,14 @@ def _take_logs(powers: Array) -> None:
 
 @summing_kernel
 def _measure(
-    samples: Array, window: int, step: int, first: bool, last: bool, live: Array, energy: Array
+    samples: Array,
+    weighted_power: Array,
+    window: int,
+    step: int,
+    first: bool,
+    last: bool,
+    live: Array,
+    energy: Array,
 ) -> None:
     for frame in range(len(live)):
         origin = frame * step
@@ -211,6 +216,7 @@ def _measure(
             total += samples[np.uint64(origin + start + i)] ** 2
         energy[frame, 0] = count
         energy[frame, 1] = total if live[frame] else 0
+        energy[frame, 2] = count * weighted_power[frame] if live[frame] else 0
 
 
 @kernel

@@ -27,7 +27,12 @@ class Viterbi:
     def __init__(self, graph: Graph, patience: float = np.inf) -> None:
         self._graph, self._patience = graph, patience
         self._best, self._plan = graph.initial.copy(), _plan(graph)
-        self._choices = np.empty((0, len(graph.column)), np.uint16)
+        # Each fork has a column of choices. Links share the last, which stays zero.
+        forks = self._plan[-1]
+        self._choices = np.empty((0, len(forks) + 1), np.uint16)
+        place = np.full(len(graph.column), len(forks), np.uint32)
+        place[forks] = np.arange(len(forks))
+        self._ways_back = place, graph.first_arc, graph.source
         self._fed = self._settled = 0
 
     @property
@@ -37,7 +42,7 @@ class Viterbi:
 
     def push(self, scores: Array) -> Path:
         graph, held = self._graph, len(self._choices)
-        choices = np.zeros((held + len(scores), len(self._best)), np.uint16)
+        choices = np.zeros((held + len(scores), self._choices.shape[1]), np.uint16)
         choices[:held] = self._choices
         self._choices = choices
         scores, new = np.ascontiguousarray(scores, np.float64), choices[held:]
@@ -62,7 +67,7 @@ class Viterbi:
             if self._best[weaker] <= self._best[stronger]:
                 self._best[weaker] = -np.inf
         alive, seen = np.flatnonzero(self._best > -np.inf), np.zeros(len(self._best), np.int64)
-        frames, node = _agreement(choices, graph.first_arc, graph.source, alive, seen)
+        frames, node = _agreement(choices, *self._ways_back, alive, seen)
         if len(choices) - frames > self._patience:
             frames, node = len(choices), int(self._best.argmax())
             self._best[np.arange(len(self._best)) != node] = -np.inf
@@ -72,10 +77,9 @@ class Viterbi:
         return self._settle(len(self._choices), int((self._best + self._graph.final).argmax()))
 
     def _settle(self, frames: int, node: int) -> Path:
-        graph = self._graph
         path = Path(np.empty(frames, np.int64), np.empty(frames, np.bool_))
         is_start = self._settled == 0
-        _trace(self._choices, node, is_start, graph.first_arc, graph.source, graph.is_entry, *path)
+        _trace(self._choices, node, is_start, *self._ways_back, self._graph.is_entry, *path)
         self._choices = self._choices[frames:]
         self._settled += frames
         return path
@@ -135,19 +139,19 @@ def _advance(
                 if value > top:
                     top, choice = value, arc
             best[after, node] = top + scores[frame, column[node]]
-            choices[frame, node] = choice - first
+            choices[frame, fork] = choice - first
 
 
 @kernel
 def _agreement(
-    choices: Array, first_arc: Array, source: Array, alive: Array, seen: Array
+    choices: Array, place: Array, first_arc: Array, source: Array, alive: Array, seen: Array
 ) -> tuple[int, int]:
     """How many frames the paths into the `alive` nodes share, and the node of the last."""
     count = len(alive)
     for frame in range(len(choices) - 1, 0, -1):
         kept = 0
         for i in range(count):
-            node = int(source[first_arc[alive[i]] + choices[frame, alive[i]]])
+            node = int(source[first_arc[alive[i]] + choices[frame, place[alive[i]]]])
             if seen[node] != frame:
                 seen[node], alive[kept] = frame, node
                 kept += 1
@@ -162,6 +166,7 @@ def _trace(
     choices: Array,
     node: int,
     is_start: bool,
+    place: Array,
     first_arc: Array,
     source: Array,
     is_entry: Array,
@@ -173,5 +178,5 @@ def _trace(
         if is_start and frame == 0:
             entries[frame] = True
         else:
-            arc = first_arc[node] + choices[frame, node]
+            arc = first_arc[node] + choices[frame, place[node]]
             node, entries[frame] = int(source[arc]), is_entry[arc]
