@@ -15,6 +15,8 @@ from snorehmm import Segment, Segmentation
 from snorehmm.display import span_text
 
 POSITION = "document.querySelector('.recording').currentTime"
+# The position moves on while a test waits its turn; where the player last jumped to does not.
+NOTE_JUMPS = "audio => audio.addEventListener('seeking', () => window.jump = audio.currentTime)"
 
 
 @pytest.fixture(scope="module")
@@ -30,9 +32,14 @@ def found(m4a):
 
 
 def attach(page, path):
+    page.locator(".recording").evaluate(NOTE_JUMPS)
     page.set_input_files(".file", path)
     expect(page.locator(".notice")).to_contain_text(path.name)
     return page.inner_text(".notice")
+
+
+def expect_jump(page, seconds):
+    page.wait_for_function("to => Math.abs(window.jump - to) < 0.05", arg=seconds)
 
 
 def download(page, folder):
@@ -72,9 +79,8 @@ def test_listen_relabel_download(visit, found, m4a, tmp_path, width):
     canvas = page.locator(".overview")
     x = 40 + (canvas.bounding_box()["width"] - 48) * (snore.start + 0.5) / found.duration
     (canvas.tap if width < 500 else canvas.click)(position={"x": x, "y": 220})
-    assert page.evaluate(POSITION) == pytest.approx(snore.start - 1, abs=0.9)
-    page.wait_for_timeout(1600)
-    assert page.evaluate(POSITION) > snore.start
+    expect_jump(page, snore.start - 1)
+    page.wait_for_function(f"() => {POSITION} > {snore.start + 0.5}")
     page.get_by_role("button", name="Stop").click()
     expect(page.locator(".layers .cursor")).to_be_visible()
     # The snore, a second in, is brighter than the quiet just before it.
@@ -100,7 +106,7 @@ def test_by_keyboard_alone_and_through_a_reload(visit, found, m4a):
     page.focus(".overview")
     for key in ("s", "s", "s", "Shift+S"):
         page.keyboard.press(key)
-    assert page.evaluate(POSITION) == pytest.approx(found.snores[1].start - 1, abs=0.9)
+    expect_jump(page, found.snores[1].start - 1)
     for key in ("Delete", "s", "x", "s", "c", "s", "2"):
         page.keyboard.press(key)
     assert shown(page)[2] == str(count - 3)
