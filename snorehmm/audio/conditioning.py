@@ -149,8 +149,7 @@ def _peak(samples: Array) -> float:
 def _offset(samples: Array, means: Array) -> tuple[float, float]:
     """The median of the parts' means, and their median deviation."""
     for part in range(_PARTS):
-        first, stop = part * len(samples) // _PARTS, (part + 1) * len(samples) // _PARTS
-        total = np.float32(0)
+        first, stop, total = part * len(samples) // _PARTS, (part + 1) * len(samples) // _PARTS, 0.0
         for i in range(np.uint64(first), np.uint64(stop)):
             total += samples[i]
         means[part] = total / max(stop - first, 1)
