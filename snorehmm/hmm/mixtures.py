@@ -9,6 +9,7 @@ from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.jit import aligned_empty, kernel
 from snorehmm.runtime.simd import (
     WIDE_LANES,
+    any_below,
     exponential,
     filled_wide,
     larger,
@@ -22,6 +23,8 @@ from snorehmm.runtime.simd import (
 _TILE = 96
 # Rows of a Cholesky factor whose sums fill the registers.
 _ROWS = 4
+# A Gaussian this many nats below another of its state adds no more to the score than rounding does.
+_NEGLIGIBLE = 12.0
 # Keeps exponentials clear of denormal numbers.
 _LOWEST = -60
 # If a whitened value sums terms larger than this, float32 loses too much to cancellation.
@@ -65,7 +68,7 @@ class Scorer:
     """
 
     def __init__(self, mixtures: Mixtures) -> None:
-        self.mixtures = mixtures
+        self.mixtures, self._owners = mixtures, mixtures.owners
         self.centre = mixtures.means.mean(axis=0).astype(np.float32)
         means = mixtures.means - self.centre
         size = means.shape[1]
@@ -86,12 +89,12 @@ class Scorer:
 
     def log_likelihoods(self, observations: Array) -> Array:
         """Each state's log density, as (frames, states)."""
-        return self._evaluate(observations)[0]
+        return self._evaluate(observations, _NEGLIGIBLE)[0]
 
     def with_shares(self, observations: Array) -> tuple[Array, Array]:
         """`log_likelihoods`, and each Gaussian's share of its state, as (Gaussians, frames)."""
-        scores, relative, totals = self._evaluate(observations)
-        return scores, relative / totals[self.mixtures.owners]
+        scores, relative, totals = self._evaluate(observations, np.inf)
+        return scores, relative / totals[self._owners]
 
     def moments(self, observations: Array, weights: Array) -> Array:
         """Sums, under `weights` (Gaussians, frames), of each centred frame's quadratic terms.
@@ -116,12 +119,12 @@ class Scorer:
         centred = np.subtract(observations, self.centre[:, None], dtype=kind)
         return np.ascontiguousarray(centred, self._precision)
 
-    def _evaluate(self, observations: Array) -> tuple[Array, Array, Array]:
-        frames, relative = observations.shape[1], self._by_gaussian(observations)
+    def _evaluate(self, observations: Array, margin: float) -> tuple[Array, Array, Array]:
+        frames, relative = observations.shape[1], self._by_gaussian(observations, margin)
         if self._precision is np.float64:
             firsts = self.mixtures.bounds[:-1]
             peaks = np.maximum.reduceat(relative, firsts)
-            relative = np.exp(np.maximum(relative - peaks[self.mixtures.owners], _LOWEST))
+            relative = np.exp(np.maximum(relative - peaks[self._owners], _LOWEST))
             totals = np.add.reduceat(relative, firsts)
             logs = peaks + np.log(totals)
         else:
@@ -130,8 +133,11 @@ class Scorer:
         scores = np.ascontiguousarray(logs[:, :frames].T, np.float64)
         return scores, relative[:, :frames], totals[:, :frames]
 
-    def _by_gaussian(self, observations: Array) -> Array:
-        """Weighted log densities, as (Gaussians, frames or a few more)."""
+    def _by_gaussian(self, observations: Array, margin: float) -> Array:
+        """Weighted log densities, as (Gaussians, frames or a few more).
+
+        One that is sure to lie `margin` below another of its state may be only an upper bound.
+        """
         if self._precision is np.float64:
             centred = self._centred(observations)
             lengths = [np.square(r[:, 1:] @ centred + r[:, :1]).sum(axis=0) for r in self._rows]
@@ -140,8 +146,9 @@ class Scorer:
         if observations.dtype != np.float32 or not observations.flags.carray:
             observations, centre = self._centred(observations), 0 * centre
         out = aligned_empty(len(self._weights), padded(observations.shape[1]))
-        tile = aligned_empty(len(centre) * _TILE)
-        _log_densities(observations, centre, self._weights, self._is_diagonal, tile, out)
+        space = aligned_empty(len(centre) + 2, _TILE)
+        model = centre, self._weights, self._owners, self._is_diagonal
+        _log_densities(observations, *model, margin, space[2:].ravel(), space[0], space[1], out)
         return out
 
 
@@ -160,7 +167,16 @@ def _reading_order(size: int, is_diagonal: bool) -> Iterator[tuple[int, int]]:
 
 @kernel
 def _log_densities(
-    observations: Array, centre: Array, weights: Array, is_diagonal: bool, tile: Array, out: Array
+    observations: Array,
+    centre: Array,
+    weights: Array,
+    owners: Array,
+    is_diagonal: bool,
+    margin: float,
+    tile: Array,
+    best: Array,
+    limit: Array,
+    out: Array,
 ) -> None:
     size, frames = observations.shape
     singles = size if is_diagonal else size % _ROWS
@@ -179,8 +195,14 @@ def _log_densities(
         for gaussian in range(len(weights)):
             # The squares are summed in `out`, which leaves every register to the products.
             squares, unread = out[gaussian, first:], weights[gaussian, 1:]
+            peak = weights[gaussian, 0]
+            begins_state = gaussian == 0 or owners[gaussian - 1] != owners[gaussian]
             for frame in range(0, count, WIDE_LANES):
                 store(squares, frame, filled_wide(0))
+                if begins_state:
+                    store(best, frame, filled_wide(-np.inf))
+                # The sum only grows, so past this the Gaussian no longer counts.
+                store(limit, frame, 2 * (peak + margin - load_wide(best, frame)))
             for i in range(singles):
                 lowest = i if is_diagonal else 0
                 for frame in range(0, count, WIDE_LANES):
@@ -192,6 +214,8 @@ def _log_densities(
             for i in range(singles, size, _ROWS):
                 tip = unread[_ROWS * (i + 2) :]
                 for frame in range(0, count, WIDE_LANES):
+                    if not any_below(load_wide(squares, frame), load_wide(limit, frame)):
+                        continue
                     p, q = filled_wide(unread[0]), filled_wide(unread[1])
                     r, s = filled_wide(unread[2]), filled_wide(unread[3])
                     for j in range(i + 1):
@@ -211,7 +235,9 @@ def _log_densities(
                     store(squares, frame, total + q * q + r * r + s * s)
                 unread = tip[6:]
             for frame in range(0, count, WIDE_LANES):
-                store(squares, frame, weights[gaussian, 0] - load_wide(squares, frame) * 0.5)
+                density = peak - load_wide(squares, frame) * 0.5
+                store(squares, frame, density)
+                store(best, frame, larger(density, load_wide(best, frame)))
 
 
 @kernel

@@ -11,7 +11,7 @@ Nothing checks bounds: a vector runs on from its index along the array's memory.
 import math
 import operator
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -72,6 +72,10 @@ def larger(vector: Any, other: Any) -> Any:
 
 def smaller(vector: Any, other: Any) -> Any:
     return np.minimum(vector, other)
+
+
+def any_below(vector: Any, other: Any) -> bool:
+    return bool((vector < other).any())
 
 
 def exponential(vector: Any) -> Any:
@@ -196,6 +200,13 @@ def _turn_square(context: Any, builder: Any, signature: Any, values: Any) -> Any
     return context.get_dummy_value()
 
 
+def _any_below(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    pairs = zip(*(cgutils.unpack_tuple(builder, value) for value in values), strict=True)
+    lanes = reduce(builder.or_, (builder.fcmp_ordered("<", a, b) for a, b in pairs))
+    bits = builder.bitcast(lanes, ir.IntType(LANES))
+    return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+
 def _times_plus(builder: Any, a: Any, b: Any, c: Any) -> Any:
     b, c = (a.type([v] * a.type.count) if isinstance(v, float) else v for v in (b, c))
     return builder.fadd(builder.fmul(a, b, flags=("contract",)), c, flags=("contract",))
@@ -261,6 +272,7 @@ _define(
     _turn_square,
     (types.Array, types.Array, types.Integer, types.Integer, types.Array),
 )
+_define(any_below, lambda a, b: types.boolean, _any_below, (_Vector, _Vector))
 for _unary, _code in ((exponential, _exponential), (logarithm, _logarithm)):
     _define(
         _unary, lambda v: v if isinstance(v, _Vector) else None, _by_register(_code), (_Vector,)

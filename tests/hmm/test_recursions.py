@@ -146,6 +146,25 @@ def test_map_moves_a_mean_by_its_share_of_the_evidence():
     assert estimation.adapted(scorer, moments, relevance=10).means.item() == pytest.approx(3)
 
 
+@pytest.mark.parametrize("apart", [0.2, 0.4, 0.6, 3])
+def test_leaving_out_distant_gaussians_does_not_show(apart):
+    """Frames stay with one Gaussian for long, as sounds do, so the others can be given up."""
+    rng = np.random.default_rng(3)
+    means, covariances = rng.normal(0, apart, (5, 39)), np.tile(np.eye(39) + 0.01, (5, 1, 1))
+    mixtures = Mixtures(
+        np.array([0.9, 0.1, 0.5, 0.49, 0.01]), means, covariances, np.array([0, 2, 5])
+    )
+    frames = np.repeat(means, 110, axis=0) + rng.normal(0, 0.1, (550, 39))
+    each = np.log(mixtures.weights)[:, None] + [
+        multivariate_normal(mean, covariances[0]).logpdf(frames) for mean in means
+    ]
+    expected = np.array([logsumexp(each[:2], axis=0), logsumexp(each[2:], axis=0)])
+    scorer = Scorer(mixtures)
+    np.testing.assert_allclose(scorer.log_likelihoods(frames.T), expected.T, rtol=1e-6)
+    shares = np.exp(np.maximum(each - expected[mixtures.owners], -50))
+    np.testing.assert_allclose(scorer.with_shares(frames.T)[1], shares, rtol=1e-3, atol=1e-21)
+
+
 def test_diagonal_densities_equal_scipy():
     rng = np.random.default_rng(2)
     full = random_mixtures(rng, 6, 3)
