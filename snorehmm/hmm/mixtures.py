@@ -83,7 +83,9 @@ class Scorer:
         is_precise = (np.abs(whitening) @ reach).max() < _LARGEST_SINGLE_PRECISION
         self._precision = np.float32 if is_precise else np.float64
         self._is_diagonal = not (mixtures.covariances * (1 - np.eye(size))).any()
-        rows, columns = zip(*_reading_order(size, self._is_diagonal), strict=True)
+        # The first rows go singly, so that the rest can go `_ROWS` at a time.
+        self._singles = size if self._is_diagonal else size % _ROWS
+        rows, columns = zip(*_reading_order(size, self._singles, self._is_diagonal), strict=True)
         terms = self._rows[:, rows, columns]
         self._weights = np.ascontiguousarray(np.column_stack([self._peaks, terms]), np.float32)
 
@@ -147,17 +149,13 @@ class Scorer:
             observations, centre = self._centred(observations), 0 * centre
         out = aligned_empty(len(self._weights), padded(observations.shape[1]))
         space = aligned_empty(len(centre) + 2, _TILE)
-        model = centre, self._weights, self._owners, self._is_diagonal
+        model = centre, self._weights, self._owners, self._singles, self._is_diagonal
         _log_densities(observations, *model, margin, space[2:].ravel(), space[0], space[1], out)
         return out
 
 
-def _reading_order(size: int, is_diagonal: bool) -> Iterator[tuple[int, int]]:
-    """The (row, column) of each weight, as `_log_densities` takes them.
-
-    The first rows go singly, so that the rest can go `_ROWS` at a time.
-    """
-    singles = size if is_diagonal else size % _ROWS
+def _reading_order(size: int, singles: int, is_diagonal: bool) -> Iterator[tuple[int, int]]:
+    """The (row, column) of each weight, as `_log_densities` takes them."""
     for row in range(singles):
         yield from ((row, column) for column in (0, *range(1 + row * is_diagonal, row + 2)))
     for first in range(singles, size, _ROWS):
@@ -171,6 +169,7 @@ def _log_densities(
     centre: Array,
     weights: Array,
     owners: Array,
+    singles: int,
     is_diagonal: bool,
     margin: float,
     tile: Array,
@@ -179,7 +178,6 @@ def _log_densities(
     out: Array,
 ) -> None:
     size, frames = observations.shape
-    singles = size if is_diagonal else size % _ROWS
     for first in range(0, frames, _TILE):
         count = min(_TILE, frames - first)
         # Each wide vector of frames has its dimensions side by side, as they will be read.
