@@ -78,15 +78,18 @@ def calibration(corpus, model):
 def faint_snorers(corpus, model):
     """The bedside snorers, echoing, ever nearer to the level of each room."""
     (clips, bedside), dev = yardsticks.scripts(corpus), corpus / "dev"
-    shares = {level: [] for level in (12, 9, 6, 3)}
+    levels = (12, 9, 6, 3)
+    shares = {sensitivity: {level: [] for level in levels} for sensitivity in (0.5, 0.7)}
     for row, samples in yardsticks.bedside_recordings(corpus):
-        for room, level in product(sorted(dev.glob("room/*.flac")), shares):
+        for room, level in product(sorted(dev.glob("room/*.flac")), levels):
             if int(row["snores"]):
                 bed = clips.room_bed([room], len(samples), np.random.default_rng(0))
                 far = bedside.at_level(bedside.echoing(samples - samples.mean(), 0.35), level) + bed
-                found = yardsticks.segmented(far, model=model).snores
-                shares[level].append(len(found) / int(row["snores"]))
-    rows = [(f"{level} dB", f"{np.mean(found):.2f}") for level, found in shares.items()]
+                for sensitivity, by_level in shares.items():
+                    found = yardsticks.segmented(far, model=model, sensitivity=sensitivity).snores
+                    by_level[level].append(len(found) / int(row["snores"]))
+    rows = [("sensitivity", *(f"{level} dB" for level in levels))]
+    rows += [(s, *(f"{np.mean(found):.2f}" for found in shares[s].values())) for s in shares]
     show("Snores found over snores counted, by their level over the room", rows)
 
 
