@@ -15,8 +15,15 @@ from snorehmm import Segment, Segmentation
 from snorehmm.display import span_text
 
 POSITION = "document.querySelector('.recording').currentTime"
-# The position moves on while a test waits its turn; where the player last jumped to does not.
-NOTE_JUMPS = "audio => audio.addEventListener('seeking', () => window.jump = audio.currentTime)"
+# Read as it is set: on a busy machine the sound has played on before even `seeking` is delivered.
+NOTE_JUMPS = """audio => {
+    const {get, set} = Object.getOwnPropertyDescriptor(HTMLMediaElement.prototype, "currentTime");
+    Object.defineProperty(audio, "currentTime", {
+        configurable: true,
+        get,
+        set(time) { set.call(audio, time); window.jump = get.call(audio); },
+    });
+}"""
 
 
 @pytest.fixture(scope="module")
