@@ -61,7 +61,7 @@ def train(
     breathing_cycle : bool
         Also fit what a second segment of the target class costs within one breath. This, the
         verifier and a context net's weight are fitted on a third of the subjects, whom a
-        stand-in model has not heard.
+        stand-in model has not heard. With `verify`, the target is also expected in bouts.
     tune : bool
         Choose the network's entry penalty and each class's minimum duration by how well they find
         events in held-out subjects, in up to three folds. With one subject, recordings are held

@@ -73,7 +73,7 @@ def deciding_stage(parameters: Parameters, sensitivity_bias: float) -> Stage:
     judge = (
         JudgeV1(verifier, *roles)
         if isinstance(verifier, VerifierV1)
-        else Judge(verifier, min_seconds, *roles)
+        else Judge(verifier, min_seconds, *roles, in_bouts=parameters.cycle is not None)
     )
     return Chain(Decoder(parameters, True), Verification(judge))
 

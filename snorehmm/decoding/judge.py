@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from snorehmm.decoding.bouts import Bouts
 from snorehmm.decoding.verification import Decoded
 from snorehmm.model.verifier import Verifier, cue_count, log_odds
 from snorehmm.runtime.arrays import Array
@@ -26,6 +27,8 @@ _CEPSTRUM_SCALE, _LEVEL_SCALE, _LENGTH_SCALE = 25.0, 8.0, 0.8
 _TURN_SECONDS, _CYCLE_SECONDS = 1.0, 9.0
 # A piece of an exhalation may begin this long after its snore.
 _EXHALATION_SECONDS = 2.0
+# Places among the cues that follow those for each class.
+_BEST_LIKENESS, _OUTDONE_BEFORE, _OUTDONE_AFTER = 10, 12, 13
 
 
 def class_evidence(scores: Array, units: Array, scale: float, target: int) -> Array:
@@ -63,7 +66,7 @@ class Judge:
     """A sound is the target if that is likely enough, and else of the likeliest other class.
 
     Its confidence is that class's probability. No sound moves to a class whose minimum duration
-    it falls short of.
+    it falls short of. With `in_bouts`, one judge serves one recording, from its start onwards.
     """
 
     def __init__(
@@ -73,6 +76,7 @@ class Judge:
         target: str,
         quiet: str | None,
         sensitivity_bias: float,
+        in_bouts: bool = False,
     ) -> None:
         names = tuple(min_seconds)
         self.reach, self.judged = REACH_SECONDS, frozenset(names) - {quiet}
@@ -81,14 +85,26 @@ class Judge:
         self._min_seconds = np.array(list(min_seconds.values()))
         self._target = names.index(target)
         self._threshold = verifier.threshold - _FULL_BIAS * sensitivity_bias
+        self._bouts = Bouts(len(names), self._target) if in_bouts else None
 
     def __call__(self, items: Sequence[Decoded], chosen: range) -> list[Segment]:
         segments = [items[index].segment for index in chosen]
-        logits = self._verifier.logits(cues(items, chosen, self._names, self._quiet))
+        values = cues(items, chosen, self._names, self._quiet)
+        logits = self._verifier.logits(values)
+        if self._bouts:
+            ends = np.array([s.end if s.label in self.judged else math.nan for s in segments])
+            rest = values[:, 4 * len(self._names) :]
+            outdone = np.maximum(rest[:, _OUTDONE_BEFORE], rest[:, _OUTDONE_AFTER])
+            self._bouts.lean(logits, ends, outdone, rest[:, _BEST_LIKENESS].copy())
         odds = np.exp(logits - logits.max(axis=1, keepdims=True))
         shares = self._verifier.reliability * odds / odds.sum(axis=1, keepdims=True)
         is_allowed = np.array([[round(s.duration, 6)] for s in segments]) >= self._min_seconds
-        is_allowed[np.arange(len(segments)), [self._names.index(s.label) for s in segments]] = True
+        units = np.array([self._names.index(s.label) for s in segments])
+        # The net heard the sound in some band, which the cues' one level can miss. Only the target
+        # is proposed on little evidence, so only it can be dismissed as quiet.
+        if self._quiet:
+            is_allowed[:, self._names.index(self._quiet)] &= units == self._target
+        is_allowed[np.arange(len(segments)), units] = True
         is_target = log_odds(logits, self._target) >= self._threshold
         odds[:, self._target] = np.where(is_target, np.inf, -1)
         winners = np.where(is_allowed, odds, -np.inf).argmax(axis=1).tolist()
@@ -162,7 +178,7 @@ def _fill_cues(
             chance = evidence[other, classes]
             gap = max(starts[other] - ends[own], starts[own] - ends[other])
             if gap < _EXHALATION_SECONDS and chance > evidence[own, classes]:
-                stronger = 12 + (other > own)
+                stronger = _OUTDONE_AFTER if other > own else _OUTDONE_BEFORE
                 rest[stronger] = max(rest[stronger], chance - evidence[own, classes])
             if gap < _TURN_SECONDS:
                 before = max(before, chance * (other < own))
@@ -194,4 +210,4 @@ def _fill_cues(
         rest[3] = min(levels[own] - room, 30) / 10
         rest[4], rest[5] = math.log1p(close_sum), math.log1p(loose_sum)
         rest[6], rest[7], rest[8], rest[9] = before, after, touching, louder
-        rest[10], rest[11] = best, rhythm
+        rest[_BEST_LIKENESS], rest[11] = best, rhythm

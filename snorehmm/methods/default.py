@@ -28,7 +28,7 @@ RECIPE = replace(
     passes=1,
     context_steps=22_000,  # A small net that hears flutter and voicing, 2.6 s either way.
     breathing_cycle=True,  # One breath holds one snore, unless both halves vibrate.
-    verify=True,  # Each sound is judged again beside the similar ones around it.
+    verify=True,  # Each sound is judged again beside its likes and the last minute's snores.
 )
 SCENES = 4200
 

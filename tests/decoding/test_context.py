@@ -189,6 +189,11 @@ def test_a_snore_must_outweigh_all_the_other_classes_together():
     assert (doubtful.confidence, likely.confidence) == pytest.approx((0.35, 0.55))
 
 
+@pytest.mark.parametrize(("label", "expected"), [("snore", "silence"), ("breath", "breath")])
+def test_only_a_snore_can_be_dismissed_as_silence(label, expected):
+    assert verdict([0.1, 0.3, 0.6], sound_at(0, 1, label, -3)).label == expected
+
+
 @pytest.mark.parametrize(
     ("end", "label", "expected"),
     [(1.11, "breath", "breath"), (1.4, "breath", "snore"), (1.11, "snore", "snore")],
