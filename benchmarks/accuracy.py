@@ -79,16 +79,21 @@ def faint_snorers(corpus, model):
     """The bedside snorers, echoing, ever nearer to the level of each room."""
     (clips, bedside), dev = yardsticks.scripts(corpus), corpus / "dev"
     levels = (12, 9, 6, 3)
-    shares = {sensitivity: {level: [] for level in levels} for sensitivity in (0.5, 0.7)}
+    settings = {
+        "as it is": {},
+        "no bouts": {"in_bouts": False},
+        "sensitivity=0.7": {"sensitivity": 0.7},
+    }
+    shares = {name: {level: [] for level in levels} for name in settings}
     for row, samples in yardsticks.bedside_recordings(corpus):
         for room, level in product(sorted(dev.glob("room/*.flac")), levels):
             if int(row["snores"]):
                 bed = clips.room_bed([room], len(samples), np.random.default_rng(0))
                 far = bedside.at_level(bedside.echoing(samples - samples.mean(), 0.35), level) + bed
-                for sensitivity, by_level in shares.items():
-                    found = yardsticks.segmented(far, model=model, sensitivity=sensitivity).snores
+                for name, by_level in shares.items():
+                    found = yardsticks.segmented(far, model=model, **settings[name]).snores
                     by_level[level].append(len(found) / int(row["snores"]))
-    rows = [("sensitivity", *(f"{level} dB" for level in levels))]
+    rows = [("", *(f"{level} dB" for level in levels))]
     rows += [(s, *(f"{np.mean(found):.2f}" for found in shares[s].values())) for s in shares]
     show("Snores found over snores counted, by their level over the room", rows)
 
@@ -100,15 +105,16 @@ def ablation(corpus, model):
         {name: replace(shape, min_seconds=0) for name, shape in whole.network.classes.items()},
         entry_penalty=0,
     )
-    deaf = replace(whole.weights, mixtures=0)
+    deaf, idle = replace(whole.weights, mixtures=0), replace(whole.cycle, penalty=0)
     variants = {
         "everything": whole,
         "no verifier": replace(whole, verifier=None),
         "no Gaussians": replace(whole, weights=deaf),
-        "no breathing cycle": replace(whole, cycle=None),
-        "no cycle, durations or penalty": replace(whole, cycle=None, network=free),
+        "no breathing cycle": replace(whole, cycle=idle),
+        "no cycle, durations or penalty": replace(whole, cycle=idle, network=free),
     }
     settings = {name: {"model": snorehmm.Model(v, name)} for name, v in variants.items()}
+    settings["no bouts"] = {"model": model, "in_bouts": False}
     settings |= {f"sensitivity={s}": {"model": model, "sensitivity": s} for s in (0.3, 0.7)}
     yardsticks.compare("Ablation and sensitivity", corpus, settings)
 

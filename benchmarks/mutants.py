@@ -44,6 +44,7 @@ NAMED = {
         "api/test_segment.py",
     ),
     "verifier always sure": ("decoding/judge.py", "row[winner]", "1.0", "decoding"),
+    "doubts make a bout": ("decoding/bouts.py", "_CLEARNESS = 4", "_CLEARNESS = 1", "decoding"),
     "early stopping off": (
         "methods/dafna/boosting.py",
         ">= _PATIENCE",

@@ -6,6 +6,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
+from unittest import mock
 
 import numpy as np
 from common import show
@@ -13,6 +14,7 @@ from scipy import signal
 
 import snorehmm
 from snorehmm import Segment, Segmentation
+from snorehmm.decoding.bouts import Bouts
 
 RATE = 16_000
 COLUMNS = {
@@ -36,7 +38,10 @@ def scripts(corpus):
     return importlib.import_module("score"), importlib.import_module("score_bedside")
 
 
-def segmented(samples, rate=RATE, **options):
+def segmented(samples, rate=RATE, in_bouts=True, **options):
+    if not in_bouts:
+        with mock.patch.object(Bouts, "lean"):
+            return segmented(samples, rate, **options)
     if "delay" not in options:
         return snorehmm.segment(np.float32(samples), sample_rate=rate, threads=1, **options)
     stream = snorehmm.Stream(sample_rate=rate, **options)
