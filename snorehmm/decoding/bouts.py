@@ -20,6 +20,8 @@ _NEUTRAL_SHARE = 0.1
 _GAIN, _MOST_LOST, _MOST_GAINED = 1.5, 0.6, 2.0
 # A sound gains in full once a neighbour is this like it, and this likely a snore.
 _FULL_LIKENESS = 0.3
+# It gains nothing once the other half of its breath is this much likelier a snore.
+_WHOLLY_OUTDONE = 0.75
 
 
 class Bouts:
@@ -60,7 +62,7 @@ def _lean(
         for unit in range(len(tally)):
             tally[unit] *= fading
             peak = max(peak, logits[row, unit])
-        trust = (1 - outdone[row]) * min(likeness[row] / _FULL_LIKENESS, 1)
+        trust = max(1 - outdone[row] / _WHOLLY_OUTDONE, 0) * min(likeness[row] / _FULL_LIKENESS, 1)
         own, rivals, leaned = math.exp(logits[row, target] - peak), 1e-300, 1e-300
         for unit in range(len(tally)):
             if unit != target:

@@ -23,6 +23,9 @@ LEARNING_RATE, WEIGHT_DECAY = 6e-3, 0.15
 # Telling the target class from the rest counts this much more than telling states apart.
 TARGET_WEIGHT = 2.0
 _SMOOTHING = 0.01
+# Batch normalisation keeps the statistics of about this share of the steps. torch's ten batches
+# hold so few scenes that whatever they happen to be would shift the fitted net's odds.
+_AVERAGED_SHARE = 0.02
 
 
 class _Normalised(nn.Module):  # type: ignore[misc, unused-ignore]
@@ -136,6 +139,9 @@ class Learner:
         hidden = [layer.weights for layer in (net.second, net.merge, *net.temporal)]
         others = [p for p in net.parameters() if not any(p is h for h in hidden)]
         muon, adam = _Muon(hidden), torch.optim.AdamW(others, weight_decay=0.01)
+        for module in net.modules():
+            if isinstance(module, nn.BatchNorm1d):
+                module.momentum = 1 / max(10, _AVERAGED_SHARE * steps)
         keep_large_buffers()
         # A second thread gains about a tenth, and the weights would depend on how many there are.
         torch.set_num_threads(1)

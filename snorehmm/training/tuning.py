@@ -21,7 +21,9 @@ _CONTEXT_WEIGHTS, _MIXTURE_WEIGHTS = (1.0, 2.0, 3.0), (0.02, 0.05, 0.1, 0.2)
 _LEANINGS = (0.0, 0.5, 1.0, 1.5, 2.0, 2.5)
 # A verifier can drop a false event but never sees a missed one, so before it a miss counts more.
 _MISS_WEIGHT = 4.0
-_RESTS, _PENALTIES = (0.6, 1.0), (15.0, 30.0, 60.0, 120.0, 240.0)
+# Few breaths tempt a second snore, so cycles differ little in merit, and mostly by chance.
+# The first stays unless another beats it by the margin.
+_RESTS, _PENALTIES, _CYCLE_MARGIN = (1.0, 0.6), (60.0, 15.0, 30.0, 120.0, 240.0), 0.005
 _ENTRY_PENALTIES = (0.0, 5.0, 10.0, 20.0, 40.0, 80.0, 160.0, 320.0, 640.0)
 _MINIMUM_SECONDS = (0.0, 0.05, 0.1, 0.2, 0.3, 0.5, 0.8)
 
@@ -36,12 +38,12 @@ def tuned(
     dispatcher: Dispatcher,
 ) -> Parameters:
     """One setting after another takes its best value, the others staying as they are."""
-    searches: list[Options] = [_cycles] * with_cycle
-    if parameters.context is not None:
-        searches[:0] = [_leanings, _context_weights, _mixture_weights]
     miss_weight = _MISS_WEIGHT if for_verifier else 1.0
     judge = partial(merit, held_out[:_MOST_TRIALS], False, miss_weight=miss_weight)
-    return _searched(parameters, searches, judge, dispatcher)
+    if parameters.context is not None:
+        searches = [_leanings, _context_weights, _mixture_weights]
+        parameters = _searched(parameters, searches, judge, dispatcher)
+    return _searched(parameters, [_cycles] * with_cycle, judge, dispatcher, _CYCLE_MARGIN)
 
 
 def with_timing_tuned(
@@ -64,10 +66,13 @@ def _searched(
     searches: Sequence[Options],
     judge: Callable[[Parameters], float],
     dispatcher: Dispatcher,
+    margin: float = 0.0,
 ) -> Parameters:
     for search in searches:
         options = list(search(parameters))
-        parameters = options[int(np.argmax(list(dispatcher.each("Tuning", judge, options))))]
+        merits = list(dispatcher.each("Tuning", judge, options))
+        merits[0] += margin
+        parameters = options[int(np.argmax(merits))]
     return parameters
 
 

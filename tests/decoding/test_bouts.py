@@ -58,8 +58,8 @@ def test_a_snorer_under_a_television_gains_against_breath_only():
 
 
 def test_an_exhalation_gains_little_and_does_not_end_the_bout():
-    found = gains([SNORE, BREATH] * 10 + [DOUBTFUL], outdone=[0, 0.9] * 10 + [0])
-    assert found[-2:] == pytest.approx([0.2, 2])
+    found = gains([SNORE] + [BREATH] * 10 + [DOUBTFUL], outdone=[0] + [0.9] * 9 + [0.6, 0])
+    assert found[-3:] == pytest.approx([0, 0.4, 2])
 
 
 def test_a_sound_unlike_the_snores_gains_nothing_but_can_still_lose():

@@ -13,16 +13,16 @@ from snorehmm import methods
 # A little short of docs/benchmarks.md, since another processor may move a snore or two.
 LEAST = {
     "default": {
-        **{"clip_event_f1": 0.76, "clip_time_f1": 0.75, "quiet_event_f1": 0.75},
+        **{"clip_event_f1": 0.77, "clip_time_f1": 0.74, "quiet_event_f1": 0.75},
         **{"night_sensitivity": 0.74, "night_specificity": 0.93},
-        **{"breath_found": 0.78, "hard_f1": 0.72, "worst_f1": 0.66},
+        **{"breath_found": 0.84, "hard_f1": 0.74, "worst_f1": 0.69},
     },
     "duckitt": {"clip_event_f1": 0.70, "clip_time_f1": 0.67},
     **{name: {"clip_time_f1": 0.62} for name in ("dafna", "sun", "formant", "snorebox")},
 }
 MOST = {
     "default": {
-        **{"breathing_false_index": 30, "awake_false_index": 50, "empty_room_snores": 0},
+        **{"breathing_false_index": 30, "awake_false_index": 60, "empty_room_snores": 0},
         **{"count_error": 0.08, "rate_error": 0.05},
     },
     "duckitt": {"count_error": 0.25},

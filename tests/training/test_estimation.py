@@ -20,6 +20,7 @@ from snorehmm import (
     train,
 )
 from snorehmm.model.verifier import Verifier
+from snorehmm.runtime.executors import Dispatcher, workers
 from snorehmm.training import fitting, held_out, tuning, verifier_fit
 from snorehmm.training.recordings import as_given, labelled, seconds_by_label
 
@@ -156,6 +157,16 @@ def test_before_a_verifier_a_missed_event_costs_more(toy_model, toys):
         for case, weight in ((trial, 4), (doubled, 1), (doubled, 4))
     )
     assert (perfect - f1, perfect - f2) == pytest.approx((1 - 2 / 3, 1 - 5 / 9))
+
+
+@pytest.mark.parametrize(("gain", "expected"), [(0.001, 60), (0.02, 15)])
+def test_another_cycle_must_win_by_more_than_chance(toy_model, monkeypatch, gain, expected):
+    monkeypatch.setattr(
+        tuning, "merit", lambda _, __, tried, **___: 1 + gain * (tried.cycle.penalty == 15)
+    )
+    with workers(None) as pool:
+        found = tuning.tuned(toy_model._parameters, [], True, True, Dispatcher(pool, False))
+    assert (found.cycle.rest_seconds, found.cycle.penalty) == (1, expected)
 
 
 def test_a_verifier_without_evidence_gives_each_class_its_share():

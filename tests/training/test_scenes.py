@@ -109,6 +109,15 @@ def test_a_snore_whose_vibration_is_drowned_is_left_out(hertz, expected):
     assert [s.label for s in track.audible(samples, RATE, "room")] == ["room", *expected, "room"]
 
 
+@pytest.mark.parametrize(("label", "count"), [("breath", 2), ("other", 1)])
+def test_a_breath_that_might_be_heard_is_not_taught_as_silence(label, count):
+    track, time = LabelTrack(30), np.arange(30 * RATE) / RATE
+    track.mark(10, 20, label, {})
+    # A repeated period is as loud in every block, so the rise is exact.
+    samples = np.resize(NOISE[:640], len(time)) * np.where(time // 10 == 1, 1.16**0.5, 1)
+    assert [s.label for s in track.audible(samples, RATE, "room")] == ["room"] * count
+
+
 def test_only_what_can_be_heard_keeps_its_label():
     track, time = LabelTrack(12), np.arange(12 * RATE) / RATE
     for second, label in ((1, "snore"), (2, "snore"), (4, "breath"), (6, "snore"), (8, "snore")):

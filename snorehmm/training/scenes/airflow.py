@@ -18,7 +18,7 @@ def hiss(rng: np.random.Generator) -> Array:
 
 def passage(rng: np.random.Generator) -> Array:
     """The power that an airway passes in each bin; about 1 where it passes most."""
-    low = 350 * 11 ** rng.random()
+    low = 350 * 14 ** rng.random()
     high = low * 2.5 * 8 ** rng.random()
     band = 1 / (1 + (low / (HERTZ + 1)) ** 4) / (1 + (HERTZ / high) ** 4)
     centres = rng.uniform(low, min(high, RATE / 2), (rng.integers(2, 8), 1))

@@ -17,6 +17,8 @@ from snorehmm.training.scenes.timing import RATE, Span, TimedClip
 
 _MARGIN = 0.1
 _SHORTEST, _LONGEST = 0.35, 3.5
+# Of all sleepers: those made from breathing rather than snoring, and among them, from no clip.
+_BREATHER_SHARE, _NOSE_SHARE = 0.5, 0.24
 
 
 class Sound(NamedTuple):
@@ -184,9 +186,10 @@ def sleeper(
 ) -> tuple[Array, list[Span]]:
     """`count` samples of someone who breathes, snores now and then, or snores throughout."""
     breather, kind = Voice(clips[BREATH], rng), rng.random()
-    if kind < 0.44:
-        floor = airflow.hiss(rng) if kind < 0.16 else breather.floor
-        inhale, exhale = _nose_breather(floor, rng) if kind < 0.16 else _breather(breather, rng)
+    if kind < _BREATHER_SHARE:
+        by_nose = kind < _NOSE_SHARE
+        floor = airflow.hiss(rng) if by_nose else breather.floor
+        inhale, exhale = _nose_breather(floor, rng) if by_nose else _breather(breather, rng)
         exhale = _puffing(inhale, -3, 25, rng) if rng.random() < 0.2 else exhale
         inhale = _perhaps_vibrating(inhale, rng)
     else:

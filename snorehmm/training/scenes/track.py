@@ -11,10 +11,10 @@ from snorehmm.segments import BREATH, SNORE, Segment
 
 _TICKS_PER_SECOND, _FEWEST_TICKS = 100, 8
 _BLOCK_SECONDS = 0.04
-_BAND_EDGES = np.array([75, 200, 400, 650, 1000, 1400, 1950, 2600, 3300, 3900, 5400, 7500])
+_BAND_EDGES = np.array([75, 200, 400, 650, 1000, 1400, 1950, 2600, 3300, 3900, 4900, 6200, 7800])
 # A sound's power over the background, in its two clearest bands.
 # That a faint sound is there shows sooner than whether it vibrates.
-_INAUDIBLE, _FAINT_BREATH, _AUDIBLE = 1.2, 1.3, 1.8
+_INAUDIBLE_BREATH, _INAUDIBLE, _FAINT_BREATH, _AUDIBLE = 1.12, 1.2, 1.3, 1.8
 # A snore vibrates in these bands. Where the room drowns them, the hiss above is any breath's.
 _VIBRATING = slice(np.searchsorted(_BAND_EDGES, 1400))
 
@@ -46,7 +46,7 @@ class LabelTrack:
             blocks = rise[int(start / _BLOCK_SECONDS) : int(end / _BLOCK_SECONDS) + 1]
             bands = blocks.sum(axis=0) / max(len(blocks), 1)
             clearest = np.sort(bands)[-2:].mean()
-            if label == "" or clearest < _INAUDIBLE:
+            if label == "" or clearest < (_INAUDIBLE_BREATH if label == BREATH else _INAUDIBLE):
                 is_continued = found and (found[-1].label, found[-1].end) == (background, start)
                 found.append(Segment(found.pop().start if is_continued else start, end, background))
             elif label == SNORE and bands[_VIBRATING].max() < _AUDIBLE:
