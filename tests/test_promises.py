@@ -97,3 +97,14 @@ def test_a_version_1_result_still_opens_whole():
         snorehmm.Segment(1, 2.5, "snore", -31.5, 0.75, -36.25),
         snorehmm.Segment(2.5, 9, "silence", -np.inf),
     ]
+
+
+def test_a_checked_result_of_version_1_still_opens_whole():
+    night = snorehmm.read_labels(FROZEN / "result-v1.checked.json")
+    assert night.checked == ((2, 3.01), (5.02, 6), (7.99, 9.01), (9.5, 10.5))
+    assert [s.label for s in night] == ["other", "other", "snore", "not sleeper", "snore"]
+    assert night.start_time_source == "caller"
+    summary = night.summary()
+    # One of the 12 s is not the sleeper's. The silence was set aside, and still gives the room.
+    assert (summary.heard_seconds, summary.snore_index) == (11, pytest.approx(2 * 3600 / 11))
+    assert summary.loudness_over_room == pytest.approx(-23.05 + 56.98, abs=0.02)
