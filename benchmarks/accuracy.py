@@ -6,9 +6,10 @@ from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
+import figures
 import numpy as np
-import yardsticks
 from common import show
+from yardsticks import bedside, clips
 
 import snorehmm
 from snorehmm.evaluation.matching import Tolerance, matches
@@ -25,9 +26,9 @@ PAPER = {
 }
 
 
-def confusion(corpus, model):
+def confusion(dev, model):
     with tempfile.TemporaryDirectory() as folder:
-        mixed = scenes(corpus, "dev", Path(folder), 150, progress=False)
+        mixed = scenes(dev.parent, "dev", Path(folder), 150)
         results = [snorehmm.segment(scene.audio, model=model) for scene in mixed]
     labels = [snorehmm.Segmentation(scene.labels) for scene in mixed]
     table = snorehmm.evaluate(labels, results, labelled_only=True).confusion_by_time
@@ -66,39 +67,38 @@ def reliability(title, cases):
     show(f"Calibration: {title}", [("confidence", "segments", "mean", "share right"), *rows])
 
 
-def calibration(corpus, model):
+def calibration(dev, model):
     """How often a reported snore in the night mix is a marked one, by its confidence."""
-    samples, truth = yardsticks.night_mix(corpus)
-    found = yardsticks.segmented(samples, model=model).snores
+    samples, truth = figures.night_mix(dev)
+    found = figures.segmented(samples, model=model).snores
     partners = matches(truth, found, Tolerance())
     cases = [(s.confidence, partner >= 0) for s, partner in zip(found, partners, strict=True)]
     reliability("snores in the night mix, against the marked ones", cases)
 
 
-def faint_snorers(corpus, model):
+def faint_snorers(dev, model):
     """The bedside snorers, echoing, ever nearer to the level of each room."""
-    (clips, bedside), dev = yardsticks.scripts(corpus), corpus / "dev"
     levels = (12, 9, 6, 3)
     settings = {
-        "as it is": {},
-        "no bouts": {"in_bouts": False},
-        "sensitivity=0.7": {"sensitivity": 0.7},
+        "as it is": {"model": model},
+        "no bouts": {"model": figures.without_bouts(model)},
+        "sensitivity=0.7": {"model": model, "sensitivity": 0.7},
     }
     shares = {name: {level: [] for level in levels} for name in settings}
-    for row, samples in yardsticks.bedside_recordings(corpus):
+    for row, samples in bedside.recordings(dev):
         for room, level in product(sorted(dev.glob("room/*.flac")), levels):
             if int(row["snores"]):
                 bed = clips.room_bed([room], len(samples), np.random.default_rng(0))
                 far = bedside.at_level(bedside.echoing(samples - samples.mean(), 0.35), level) + bed
                 for name, by_level in shares.items():
-                    found = yardsticks.segmented(far, model=model, **settings[name]).snores
+                    found = figures.segmented(far, **settings[name]).snores
                     by_level[level].append(len(found) / int(row["snores"]))
     rows = [("", *(f"{level} dB" for level in levels))]
     rows += [(s, *(f"{np.mean(found):.2f}" for found in shares[s].values())) for s in shares]
     show("Snores found over snores counted, by their level over the room", rows)
 
 
-def ablation(corpus, model):
+def ablation(dev, model):
     """Parts are switched off in the fitted model; nothing is fitted again."""
     whole = snorehmm.load_model(model)._parameters
     free = snorehmm.Network(
@@ -114,15 +114,20 @@ def ablation(corpus, model):
         "no cycle, durations or penalty": replace(whole, cycle=idle, network=free),
     }
     settings = {name: {"model": snorehmm.Model(v, name)} for name, v in variants.items()}
-    settings["no bouts"] = {"model": model, "in_bouts": False}
+    settings["no bouts"] = {"model": figures.without_bouts(model)}
     settings |= {f"sensitivity={s}": {"model": model, "sensitivity": s} for s in (0.3, 0.7)}
-    yardsticks.compare("Ablation and sensitivity", corpus, settings)
+    figures.compare("Ablation and sensitivity", dev, settings)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--model", default="default")
+    parser.add_argument("--quick", action="store_true", help="only the model's own row")
     options = parser.parse_args()
-    for part in (ablation, faint_snorers, confusion, calibration):
-        part(options.corpus, options.model)
+    split = figures.dev_split(options.corpus)
+    if options.quick:
+        figures.compare("Accuracy", split, {options.model: {"model": options.model}})
+    else:
+        for part in (ablation, faint_snorers, confusion, calibration):
+            part(split, options.model)

@@ -10,10 +10,12 @@ import sys
 import warnings
 from pathlib import Path
 
+import figures
 import numpy as np
-import yardsticks
 from common import show
-from yardsticks import RATE, segmented
+from figures import segmented
+from yardsticks import bedside, clips
+from yardsticks.clips import RATE
 
 import snorehmm
 from snorehmm import Recording, Segmentation
@@ -22,10 +24,9 @@ from snorehmm.evaluation.matching import Tolerance, matches
 SHORTEST_SECONDS, MOST_CORRECTIONS, FAINT_DB = 45, 10, 3
 
 
-def cases(corpus):
+def cases(dev):
     """Name, samples and true snores."""
-    (clips, bedside), dev = yardsticks.scripts(corpus), corpus / "dev"
-    for number, (row, x) in enumerate(yardsticks.bedside_recordings(corpus)):
+    for number, (row, x) in enumerate(bedside.recordings(dev)):
         truth = list(segmented(x).snores) if int(row["snores"]) else []
         if len(x) < SHORTEST_SECONDS * RATE or abs(len(truth) - int(row["snores"])) > 1:
             continue
@@ -51,16 +52,14 @@ def mistakes(truth, night, start, end):
     return sorted((s.start, s.end, to) for s, to in false + missed if start <= s.start < end)
 
 
-def specificity(corpus, model):
-    figures = yardsticks.scripts(corpus)[0].score_night(
-        yardsticks.detector(model=model), corpus / "dev"
-    )
-    return f"{figures['night_specificity']:.3f}"
+def specificity(dev, model):
+    found = clips.score_night(figures.detector(model=model), dev)
+    return f"{found['night_specificity']:.3f}"
 
 
-def corrections(corpus):
+def corrections(dev):
     default, rows = snorehmm.load_model(), []
-    for name, samples, truth in cases(corpus):
+    for name, samples, truth in cases(dev):
         night = mended = segmented(samples)
         half = night.duration / 2
         edits = mistakes(truth, night, 0, half)[:MOST_CORRECTIONS]
@@ -73,18 +72,18 @@ def corrections(corpus):
             mended = mended.relabel(*edit)
         model = default.adapt([Recording(np.float32(samples), mended, sample_rate=RATE)])
         after = len(mistakes(truth, segmented(samples, model=model), half, night.end))
-        rows.append((name, len(edits), before, after, specificity(corpus, model)))
+        rows.append((name, len(edits), before, after, specificity(dev, model)))
     header = ("", "corrected", "errors before", "after", "night_specificity")
-    show("Corrections", [header, ("not adapted", "", "", "", specificity(corpus, default)), *rows])
+    show("Corrections", [header, ("not adapted", "", "", "", specificity(dev, default)), *rows])
 
 
-def marks_alone(corpus):
+def marks_alone(dev):
     """Labels that mark only the snores must not make everything a snore."""
     default, rows = snorehmm.load_model(), []
-    for path in sorted((corpus / "dev" / "long").glob("*.flac")):
+    for path in sorted((dev / "long").glob("*.flac")):
         with warnings.catch_warnings(action="ignore", category=snorehmm.SnoreHMMWarning):
             model = default.adapt([(path, Segmentation(snorehmm.segment(path).snores))])
-        rows.append((path.stem, specificity(corpus, model)))
+        rows.append((path.stem, specificity(dev, model)))
     show("Adapted to snore marks alone", [("", "night_specificity"), *rows])
 
 
@@ -92,4 +91,4 @@ if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
     for part in (corrections, marks_alone):
-        part(Path(sys.argv[1]))
+        part(figures.dev_split(Path(sys.argv[1])))

@@ -4,11 +4,12 @@ import argparse
 from itertools import cycle, product
 from pathlib import Path
 
+import figures
 import numpy as np
-import yardsticks
 from common import show
 from scipy.signal.windows import tukey
-from yardsticks import RATE
+from yardsticks import bedside, clips
+from yardsticks.clips import RATE
 
 _BETWEEN_LONE_SNORES = 35 * RATE
 
@@ -17,19 +18,18 @@ def faded(samples):
     return (samples - samples.mean()) * tukey(len(samples), 0.2 * RATE / len(samples))
 
 
-def measure(corpus, model):
-    (clips, bedside), dev = yardsticks.scripts(corpus), corpus / "dev"
+def measure(dev, model):
     snorers, breathers = [], {}
-    for row, samples in yardsticks.bedside_recordings(corpus):
+    for row, samples in bedside.recordings(dev):
         if int(row["snores"]):
             snorers.append(bedside.at_level(faded(samples), 20))
         elif len(samples) > 20 * RATE:
             breathers.setdefault(row["person"], bedside.at_level(faded(samples[: 90 * RATE]), 14))
 
-    def snores(parts, in_bouts):
+    def snores(parts, chosen):
         dry, rooms = np.concatenate(parts), sorted(dev.glob("room/*.flac"))
         night = dry + clips.room_bed(rooms, len(dry), np.random.default_rng(0))
-        return yardsticks.detector(model=model, in_bouts=in_bouts)(night)
+        return figures.detector(model=chosen)(night)
 
     parts, marked, breathing = [], [], cycle(breathers.values())
     for clip in sorted(dev.glob("timed/*.flac")):
@@ -42,13 +42,13 @@ def measure(corpus, model):
             parts += [bedside.at_level(faded(snore), 20), np.zeros(RATE)]
 
     rows = [("", f"lone snores found, of {len(marked)}", *(f"false after: {p}" for p in breathers))]
-    for name, in_bouts in (("with bouts", True), ("without", False)):
+    for name, chosen in (("with bouts", model), ("without", figures.without_bouts(model))):
         false = [
-            sum(start > len(snorer) / RATE for start, _ in snores([snorer, breather], in_bouts))
+            sum(start > len(snorer) / RATE for start, _ in snores([snorer, breather], chosen))
             for breather, snorer in product(breathers.values(), snorers)
         ]
         means = np.reshape(false, (len(breathers), -1)).mean(axis=1)
-        rows.append((name, clips.matches(marked, snores(parts, in_bouts)), *means.round(1)))
+        rows.append((name, clips.matches(marked, snores(parts, chosen)), *means.round(1)))
     show("Lone snores in plain breathing, and false snores in the breathing after a bout", rows)
 
 
@@ -57,4 +57,4 @@ if __name__ == "__main__":
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--model", default="default")
     options = parser.parse_args()
-    measure(options.corpus, options.model)
+    measure(figures.dev_split(options.corpus), options.model)

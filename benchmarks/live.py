@@ -4,8 +4,8 @@ import sys
 import time
 from pathlib import Path
 
+import figures
 import numpy as np
-import yardsticks
 from common import quiet_night, resident_megabytes, show, ten_minutes
 
 import snorehmm
@@ -14,8 +14,8 @@ RATE, DELAY = 16_000, 3
 BLOCK = RATE // 10
 
 
-def accuracy(corpus):
-    yardsticks.compare("Offline and live", corpus, {"offline": {}, "live": {"delay": DELAY}})
+def accuracy(dev):
+    figures.compare("Offline and live", dev, {"offline": {}, "live": {"delay": DELAY}})
 
 
 def fed(stream, samples, before=0):
@@ -27,8 +27,8 @@ def fed(stream, samples, before=0):
     return latest, (time.process_time() - began) * RATE / len(samples), count
 
 
-def cost(corpus):
-    mix = yardsticks.night_mix(corpus)[0]
+def cost(dev):
+    mix = figures.night_mix(dev)[0]
     sounds = {"the mix": mix, "dense snoring": ten_minutes(), "mostly quiet": quiet_night()}
     fed(snorehmm.Stream(sample_rate=RATE, delay=DELAY), ten_minutes()[: 20 * RATE])
     rows = [("", "greatest delay", "share of a core", "segments")]
@@ -50,4 +50,4 @@ if __name__ == "__main__":
         sys.exit(__doc__)
     for part in (accuracy, cost, day):
         if part.__name__ in sys.argv[2:] or not sys.argv[2:]:
-            part(Path(sys.argv[1]))
+            part(figures.dev_split(Path(sys.argv[1])))

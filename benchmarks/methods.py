@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
+import figures
 import numpy as np
-import yardsticks
 from common import show
 
 import snorehmm
@@ -28,9 +28,9 @@ class AlwaysSnore(Method):
         return SimpleNamespace(push=lambda _: [], close=lambda: [snorehmm.Segment(0, 0, "snore")])
 
 
-def comparison(corpus):
+def comparison(dev):
     models = {"always snore": AlwaysSnore()} | {name: name for name in METHODS}
-    yardsticks.compare("Methods", corpus, {name: {"model": m} for name, m in models.items()})
+    figures.compare("Methods", dev, {name: {"model": m} for name, m in models.items()})
 
 
 def _is_in(segments, times):
@@ -39,41 +39,41 @@ def _is_in(segments, times):
 
 def _shares(truth, found):
     truth, found = np.concatenate(truth), np.concatenate(found)
-    figures = np.mean(truth == found), found[truth].mean(), 1 - found[~truth].mean()
-    return len(truth), *(f"{figure:.1%}" for figure in figures)
+    shares = np.mean(truth == found), found[truth].mean(), 1 - found[~truth].mean()
+    return len(truth), *(f"{share:.1%}" for share in shares)
 
 
-def sun_protocol(corpus):
+def sun_protocol(dev):
     """Frames of other sleepers, among snoring, breathing and silence."""
     truth, found = [], []
-    for clip in sorted(corpus.glob("dev/timed/*.flac")):
+    for clip in sorted(dev.glob("timed/*.flac")):
         night = snorehmm.segment(clip, model="sun")
         times = np.arange(0.064, night.end, 0.064)
-        truth.append(_is_in(yardsticks.marked(clip), times))
+        truth.append(_is_in(figures.marked(clip), times))
         found.append(_is_in(night.snores, times))
     return _shares(truth, found)
 
 
-def dafna_protocol(corpus):
+def dafna_protocol(dev):
     """Its own events, of other sleepers. One that is half within a marked snore is a snore."""
-    samples, marked = yardsticks.night_mix(corpus)
-    night = yardsticks.segmented(samples, model="dafna")
+    samples, marked = figures.night_mix(dev)
+    night = figures.segmented(samples, model="dafna")
     events = [s for s in night if s.label != "silence"]
     truth = [_is_in(marked, np.linspace(s.start, s.end, 20)).mean() >= 0.5 for s in events]
     print(f"dafna's AUC over its own events: {snorehmm.roc(marked, night).auc:.2f}")
     return _shares([truth], [[s.label == "snore" for s in events]])
 
 
-def snorebox_protocol(corpus):
+def snorebox_protocol(dev):
     """Seconds of the same sleepers: the training clips' second halves, fitted on their first."""
-    clips = [as_recorded(c) for c in clips_of(corpus, "train") if c.label == "snore"]
-    middles = [r.labels[-1].end / 2 for r in clips]
+    whole = [as_recorded(c) for c in clips_of(dev.parent, "train") if c.label == "snore"]
+    middles = [r.labels[-1].end / 2 for r in whole]
     halves = [
-        replace(r, labels=cropped(r.labels, 0, t)) for r, t in zip(clips, middles, strict=True)
+        replace(r, labels=cropped(r.labels, 0, t)) for r, t in zip(whole, middles, strict=True)
     ]
     detector, truth, found = snorehmm.train_detector("snorebox", halves), [], []
-    for recording, middle in zip(clips, middles, strict=True):
-        night = yardsticks.segmented(recording.audio, model=detector)
+    for recording, middle in zip(whole, middles, strict=True):
+        night = figures.segmented(recording.audio, model=detector)
         snores = [s for s in recording.labels if s.label == "snore"]
         for second in np.arange(middle, night.end - 1):
             times = second + np.arange(0.01, 1, 0.02)
@@ -83,16 +83,16 @@ def snorebox_protocol(corpus):
     return _shares(truth, found)
 
 
-def protocols(corpus):
+def protocols(dev):
     runs = {"dafna": dafna_protocol, "sun": sun_protocol, "snorebox": snorebox_protocol}
-    rows = [(name, *run(corpus)) for name, run in runs.items()]
+    rows = [(name, *run(dev)) for name, run in runs.items()]
     show("Each paper's protocol", [("", "cases", "accuracy", "sensitivity", "specificity"), *rows])
 
 
-def formants(corpus):
-    clips = sorted(corpus.glob("dev/timed/*.flac"))
+def formants(dev):
+    paths = sorted(dev.glob("timed/*.flac"))
     hertz = np.concatenate(
-        [snorehmm.formants(clip, yardsticks.marked(clip)).frequencies for clip in clips]
+        [snorehmm.formants(clip, figures.marked(clip)).frequencies for clip in paths]
     )
     ours = (f"{column.mean():.0f} ({column.std():.0f})" for column in hertz.T)
     rows = (
@@ -107,4 +107,4 @@ if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
     for part in (comparison, protocols, formants):
-        part(Path(sys.argv[1]))
+        part(figures.dev_split(Path(sys.argv[1])))

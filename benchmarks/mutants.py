@@ -43,8 +43,8 @@ NAMED = {
         "max(1.0, posteriors",
         "api/test_segment.py",
     ),
-    "verifier always sure": ("decoding/judge.py", "row[winner]", "1.0", "decoding"),
-    "doubts make a bout": ("decoding/bouts.py", "_CLEARNESS = 4", "_CLEARNESS = 1", "decoding"),
+    "verifier always sure": ("model/verifiers/neural.py", "row[winner]", "1.0", "decoding"),
+    "doubts make a bout": ("model/verifiers/bouts.py", "int = 4", "int = 1", "decoding"),
     "early stopping off": (
         "methods/dafna/boosting.py",
         ">= _PATIENCE",
@@ -65,8 +65,8 @@ NAMED = {
     ),
     "verifier fitted in-fold": (
         "training/fitting.py",
-        "compress(recordings, is_unheard)",
-        "compress(recordings, is_heard)",
+        "compress(recordings, is_held_out)",
+        "compress(recordings, is_training)",
         "training/test_estimation.py",
     ),
     "folds that leak": (
@@ -95,9 +95,9 @@ NAMED = {
         "measures",
     ),
     "degraded weights": (
-        "model/stored.py",
-        "Layer(weights, arrays",
-        "Layer(0.97 * weights, arrays",
+        "nets/layers.py",
+        "cls(weights, arrays",
+        "cls(0.97 * weights, arrays",
         "methods/test_bundled.py",
     ),
 }

@@ -49,7 +49,7 @@ def stages(samples, parameters):
         return [feature_vectors(*near, parameters.features) for near in run(Neighbours(1), chunks)]
 
     def gaussians():
-        return [parameters.scorer.log_likelihoods(part) for part in features]
+        return [parameters.gaussians.log_likelihoods(part) for part in features]
 
     def path():
         return list(

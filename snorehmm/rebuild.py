@@ -14,16 +14,17 @@ from snorehmm.training.fitting import Fitted
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m snorehmm.rebuild", description=__doc__)
-    parser.add_argument("corpus", type=Path, help="the folder with manifest.tsv and train/")
+    parser.add_argument("corpus", type=Path, help="the folder that holds train/")
     parser.add_argument("--only", nargs="+", choices=methods.NAMES, default=methods.NAMES)
     parser.add_argument(
         "-o", "--output", default=methods.BUNDLED_FOLDER, help="by default, in the package"
     )
+    parser.add_argument("--seed", type=int, default=0, help="the bundled models have 0")
     options, began = parser.parse_args(), time.monotonic()
     try:
         output = made_folder(options.output)
         with scratch_folder() as scratch:
-            corpus = Corpus(options.corpus, scratch)
+            corpus = Corpus(options.corpus, scratch, options.seed)
             for name in options.only:
                 model = methods.module(name).fit(corpus)
                 if isinstance(model, Fitted):

@@ -32,6 +32,7 @@ from snorehmm.runtime.arrays import Array
 from snorehmm.segments import (
     BREATH,
     BUNDLED_CLASSES,
+    COLUMNS,
     MOST_HOURS,
     NOT_SLEEPER,
     SILENCE,
@@ -644,7 +645,7 @@ class Segmentation(Sequence[Segment]):
             If pandas is not installed.
         """
         pandas = checks.optional_module("pandas", "to_dataframe()")
-        names = ("start", "end", "duration", "label", "level_db", "confidence", "level_dba")
+        names = (*COLUMNS[:2], "duration", *COLUMNS[2:])
         table = pandas.DataFrame({name: [getattr(s, name) for s in self] for name in names})
         if self.start_time is not None:
             table["clock"] = [clock_at(self.start_time, segment.start) for segment in self]

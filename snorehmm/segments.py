@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
 from functools import total_ordering
 from itertools import filterfalse
-from typing import Literal
+from operator import attrgetter
+from typing import Any, Literal
 
 from snorehmm.errors import InvalidValueError
 
@@ -61,19 +62,26 @@ class Segment:
         """Length in seconds."""
         return self.end - self.start
 
-    def _key(self) -> tuple[float, float, str, tuple[str, ...]]:
-        # Compared as text, so that two unknown (NaN) values count as equal.
-        measured = (self.level_db, self.confidence, self.level_dba)
-        return self.start, self.end, self.label, tuple(float(v + 0.0).hex() for v in measured)
+    def _key(self) -> tuple[Any, ...]:
+        start, end, label, *rest = values_of(self)
+        # Numbers are compared as text, so that two unknown (NaN) values count as equal.
+        return start, end, label, [v if isinstance(v, str) else float(v + 0.0).hex() for v in rest]
 
     def __eq__(self, other: object) -> bool:
         return self._key() == other._key() if isinstance(other, Segment) else NotImplemented
 
     def __lt__(self, other: Segment) -> bool:
-        return self._key() < other._key()
+        return self.start < other.start if self.start != other.start else self._key() < other._key()
 
     def __hash__(self) -> int:
-        return hash(self._key())
+        return hash((self.start, self.end, self.label))
+
+
+# Tables, saved results and the report's page take a segment's fields from here, by name.
+COLUMNS = tuple(column.name for column in fields(Segment))
+# Those beyond its times and label, each with its default. That is text or a number, as they are.
+OPTIONAL_COLUMNS: dict[str, Any] = {c.name: c.default for c in fields(Segment)[3:]}
+values_of = attrgetter(*COLUMNS)
 
 
 @dataclass(frozen=True, slots=True)
@@ -159,9 +167,9 @@ class Timeline:
 def cropped(segments: Iterable[Segment], start: float, end: float) -> list[Segment]:
     """The parts of `segments` between `start` and `end`, keeping their measured values."""
     return [
-        Segment(
-            max(s.start, start), min(s.end, end), s.label, s.level_db, s.confidence, s.level_dba
-        )
+        s
+        if start <= s.start and s.end <= end
+        else replace(s, start=max(s.start, start), end=min(s.end, end))
         for s in segments
         if s.start < end and (s.end > start or s.start == start)
     ]
@@ -179,13 +187,12 @@ def joined(first: Segment, second: Segment) -> Segment:
     def level(a: float, b: float) -> float:
         return decibels(share * 10 ** (a / 10) + (1 - share) * 10 ** (b / 10))
 
-    return Segment(
-        first.start,
-        second.end,
-        first.label,
-        level(first.level_db, second.level_db),
-        share * first.confidence + (1 - share) * second.confidence,
-        level(first.level_dba, second.level_dba),
+    return replace(
+        first,
+        end=second.end,
+        level_db=level(first.level_db, second.level_db),
+        confidence=share * first.confidence + (1 - share) * second.confidence,
+        level_dba=level(first.level_dba, second.level_dba),
     )
 
 

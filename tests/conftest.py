@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import matplotlib
+import numpy as np
 import pytest
 import soundfile
 from sounds import TOY_NETWORK, toy_recording
@@ -40,6 +41,12 @@ def sound():
     samples = (synthetic.night(70)[0] * 32768).round() / 32768
     samples.flags.writeable = False
     return samples
+
+
+@pytest.fixture(scope="session")
+def sound_in_noise(sound):
+    """The noise rises until every model is unsure."""
+    return sound + np.random.default_rng(0).normal(0, np.linspace(0.001, 0.03, len(sound)))
 
 
 @pytest.fixture(scope="session")

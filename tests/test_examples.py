@@ -88,6 +88,16 @@ def test_every_public_callable_documents_its_parameters():
             assert {p[0] for p in parameters} - {"self", *listed} == set(), name
 
 
+def test_every_public_signature_is_readable():
+    """help() prints these. An annotation that is evaluated spells out every member of a union."""
+    for name, parameters in surface.names().items():
+        value = operator.attrgetter(name)(snorehmm) if parameters else None
+        if value and value.__module__.startswith("snorehmm"):
+            signature = inspect.signature(value)
+            assert not re.search(r"(snorehmm|numpy|typing|collections)\.", str(signature)), name
+            assert max(len(str(p)) for p in signature.parameters.values()) < 100, name
+
+
 @pytest.mark.parametrize(("name", "pictures"), [("night", 4), ("research", 4)])
 def test_the_notebooks_run_and_draw(name, pictures):
     notebook = nbformat.read(ROOT / f"examples/{name}.ipynb", 4)

@@ -49,18 +49,32 @@ def test_the_import_paths_that_the_docs_named():
         assert all(word in usage for word in words)
 
 
+def holds(new, old):
+    """Whether the JSON value `new` has all that `old` has."""
+    if isinstance(old, dict):
+        return all(holds(new[key], value) for key, value in old.items())
+    return new == old
+
+
 @pytest.mark.parametrize("path", sorted(FROZEN.glob("*.npz")), ids=lambda p: p.stem)
 def test_released_models_still_open_whole_and_decode_alike(tmp_path, path):
     load_model(path).save(tmp_path / "again.npz")
     with np.load(path) as old, np.load(tmp_path / "again.npz") as new:
-        assert all(np.array_equal(old[key], new[key]) for key in old if key != "header")
         before, after = (json.loads(file["header"].tobytes()) for file in (old, new))
-    assert all(after[key] == value for key, value in before.items() if key != "version")
+        old = dict(old)
+        if "context.floor" in old:  # Format 3 keeps it with the first layer's other weights.
+            parts = old["context.first.weights"], old.pop("context.floor")
+            old["context.first.weights"] = np.vstack(parts)
+        assert all(np.array_equal(old[key], new[key]) for key in old if key != "header")
+    # The net's layers are described anew; that they are the same ones shows in the decoding.
+    assert holds(after, {k: v for k, v in before.items() if k not in ("version", "context")})
 
-    found, expected = (
-        snorehmm.segment(BEEPS, sample_rate=RATE, model=path),
-        snorehmm.read_labels(path.with_suffix(".json")),
+    found, resaved = (
+        snorehmm.segment(BEEPS, sample_rate=RATE, model=file)
+        for file in (path, tmp_path / "again.npz")
     )
+    expected = snorehmm.read_labels(path.with_suffix(".json"))
+    assert found == resaved
     assert [s.label for s in found] == [s.label for s in expected]
     assert np.allclose(spans(found), spans(expected), atol=0.05)
     assert np.allclose(

@@ -1,5 +1,7 @@
 """Deriving a calibration from a recorded tone."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from snorehmm import checks

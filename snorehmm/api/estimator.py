@@ -1,5 +1,7 @@
 """A network of GMM-HMMs on any features, as a scikit-learn estimator."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from typing import Any, Literal, Self
@@ -304,7 +306,7 @@ class NetworkHMM(BaseEstimator):  # type: ignore[misc]
 
     def _scores(self, array: Array) -> Iterator[Array]:
         for first in range(0, len(array), _BLOCK_FRAMES):
-            yield self._parameters.scorer.log_likelihoods(array[first : first + _BLOCK_FRAMES].T)
+            yield self._parameters.gaussians.log_likelihoods(array[first : first + _BLOCK_FRAMES].T)
 
     def _best_units(self, array: Array) -> Array:
         graph, units = self._graph()

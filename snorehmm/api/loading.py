@@ -1,5 +1,7 @@
 """Models by name or from files."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable
 from functools import cache
@@ -10,9 +12,10 @@ from snorehmm.api.model import Model
 from snorehmm.decoding.method import Method
 from snorehmm.errors import InvalidTypeError, MissingFileError, ModelError
 from snorehmm.files import PathLike, as_path, printable
+from snorehmm.legacy.migration import migrated
 from snorehmm.methods import BUNDLED_FOLDER
 from snorehmm.model import container
-from snorehmm.model.stored import FeatureFunctionError
+from snorehmm.model.stored import UnusableError
 
 ModelLike: TypeAlias = PathLike | Method
 
@@ -57,6 +60,10 @@ def load_model(
     kind = str(header.get("kind"))
     # A file names only one of our methods, never code.
     named = getattr(methods.module(kind), "DETECTOR", None) if kind in methods.NAMES else None
+    if named and header.get("revision", 1) == 1:
+        from snorehmm.legacy.detectors import REVISION_1  # It imports every detector.
+
+        named = REVISION_1[kind]
     maker = Model if kind == "hmm" else named
     if kind == "estimator":
         from snorehmm.api.estimator import NetworkHMM  # scikit-learn is slow to import.
@@ -67,8 +74,10 @@ def load_model(
     if maker is None:
         raise ModelError(f"{printable(model)} is of an unknown kind, {kind!r}. Upgrade snorehmm.")
     try:
+        if header["version"] < container.VERSION and not named:
+            header, arrays = migrated(header, arrays)
         return maker._restored(header, arrays, *[feature_function] * (kind == "hmm"))
-    except FeatureFunctionError as error:
+    except UnusableError as error:
         raise ModelError(f"Cannot open {printable(model)}. {error}") from error
     except (ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:
         reason = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")

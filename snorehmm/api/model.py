@@ -106,7 +106,7 @@ class Model(Method):
         """A copy moved towards new recordings, by MAP estimation.
 
         The means and weights of the Gaussians move. A context net remembers the labelled sounds,
-        and changes its mind only about sounds that are like them. Of a corrected result, only
+        and changes only its scores of similar ones. Of a corrected result, only
         the `Segmentation.checked` stretches are used.
 
         Parameters
@@ -327,7 +327,7 @@ class Model(Method):
         return f"<p><b>{escape(self._title())}</b></p>{self.network._repr_html_()}"
 
     def _title(self) -> str:
-        context = ", a context net" if self._parameters.context else ""
+        context = f", a {self._parameters.context.kind}" if self._parameters.context else ""
         context += ", the breathing cycle" if self._parameters.cycle else ""
         context += ", a verifier" if self._parameters.verifier else ""
         return f"Model {self.name!r}: GMM-HMMs on {self.features.dimensions} features{context}"
@@ -337,7 +337,7 @@ class Model(Method):
         is_table = frames.dtype.kind in "fiu" and frames.shape[1:] == (size,) and len(frames)
         if not (is_table and np.isfinite(frames).all()):
             raise ModelError(f"features must be finite, and (frames, {size}), not {frames.shape}.")
-        return self._parameters.plain_graph, self._parameters.scorer.log_likelihoods(frames.T)
+        return self._parameters.plain_graph, self._parameters.gaussians.log_likelihoods(frames.T)
 
     @property
     def _sample_rate(self) -> int:

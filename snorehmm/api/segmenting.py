@@ -1,5 +1,7 @@
 """From a recording to its segments or features."""
 
+from __future__ import annotations
+
 from datetime import datetime
 
 from numpy.typing import ArrayLike

@@ -1,5 +1,7 @@
 """Live input."""
 
+from __future__ import annotations
+
 from contextlib import nullcontext
 
 from numpy.typing import ArrayLike
@@ -123,6 +125,6 @@ class Stream:
 
 
 def provisional(stream: Stream) -> list[Segment]:
-    """What a stream with a delay has heard since its last final segment, as it looks so far."""
+    """What a stream with a delay has found since its last final segment, as it looks so far."""
     assert isinstance(stream._analysis, Live)
     return stream._analysis.pending

@@ -1,5 +1,7 @@
 """Training a network or a detector."""
 
+from __future__ import annotations
+
 from typing import Any, Literal
 
 from snorehmm import checks, methods
@@ -57,11 +59,11 @@ def train(
         If not 0, also fit a context net for this many steps; a few thousand is usual. Fitting
         it needs torch; using it does not.
     verify : bool
-        Also fit a verifier, which judges each sound again beside the similar ones around it.
+        Also fit a verifier, which classifies each sound again beside the similar ones around it.
     breathing_cycle : bool
         Also fit what a second segment of the target class costs within one breath. This, the
-        verifier and a context net's weight are fitted on a third of the subjects, whom a
-        stand-in model has not heard. With `verify`, the target is also expected in bouts.
+        verifier and a context net's weight are fitted on a third of the subjects, as decoded
+        by a model of the others. With `verify`, the target is also expected in bouts.
     tune : bool
         Choose the network's entry penalty and each class's minimum duration by how well they find
         events in held-out subjects, in up to three folds. With one subject, recordings are held

@@ -1,5 +1,7 @@
 """Cross-validation, under the two protocols of Duckitt et al. (2006)."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -72,7 +74,7 @@ class CrossValidation:
         level, parts = checks.number("level", level, 0, 1), self.subjects or self.folds
         return {name: bootstrap(parts, name, level) for name in self.pooled.events}
 
-    def plot(self, *, ax: "Where" = None) -> "Axes":
+    def plot(self, *, ax: Where = None) -> Axes:
         """Draw the pooled confusion by time.
 
         Parameters

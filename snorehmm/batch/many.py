@@ -1,5 +1,7 @@
 """Segmenting many nights on any executor."""
 
+from __future__ import annotations
+
 import os
 import re
 import threading

@@ -1,5 +1,7 @@
 """What became of each night of a batch."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path

@@ -1,1 +1,1 @@
-"""From blocks of sound to segments: scores, the best path, and a second look."""
+"""From blocks of sound to segments: emission scores, Viterbi, and the verifier."""

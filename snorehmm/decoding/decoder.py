@@ -5,11 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snorehmm.decoding.judge import Judge
-from snorehmm.decoding.judge_v1 import JudgeV1
 from snorehmm.decoding.method import Job
 from snorehmm.decoding.scoring import Scored, score_chunk
-from snorehmm.decoding.verification import Decoded, Reached, Verification
+from snorehmm.decoding.verification import Reached, Verification
 from snorehmm.errors import ModelError
 from snorehmm.features.own import columns_for
 from snorehmm.features.settings import Grid
@@ -19,13 +17,13 @@ from snorehmm.features.whole import mean_of
 from snorehmm.hmm.posteriors import Smoother
 from snorehmm.hmm.viterbi import Path, Viterbi
 from snorehmm.model.parameters import Parameters
-from snorehmm.model.verifier import VerifierV1
+from snorehmm.model.verifiers.protocol import Decoded
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.jit import kernel
 from snorehmm.runtime.stages import Chain, Map, Neighbours, Stage
 from snorehmm.segments import Segment
 
-# Frames that rival paths may stay apart, and frames of hindsight behind each confidence.
+# Frames after which an unsettled Viterbi path is forced, and the smoothing lag of confidences.
 _PATIENCE, _LAG = 30_000, 300
 
 
@@ -66,16 +64,10 @@ def check_live(parameters: Parameters) -> None:
 
 def deciding_stage(parameters: Parameters, sensitivity_bias: float) -> Stage:
     """From `Scored` chunks to segments."""
-    verifier, roles = parameters.verifier, (parameters.target, parameters.quiet, sensitivity_bias)
-    if verifier is None:
+    if parameters.verifier is None:
         return Decoder(parameters, False)
-    min_seconds = {name: shape.min_seconds for name, shape in parameters.network.classes.items()}
-    judge = (
-        JudgeV1(verifier, *roles)
-        if isinstance(verifier, VerifierV1)
-        else Judge(verifier, min_seconds, *roles, in_bouts=parameters.cycle is not None)
-    )
-    return Chain(Decoder(parameters, True), Verification(judge))
+    relabeller = parameters.verifier.relabeller(parameters.layout, sensitivity_bias)
+    return Chain(Decoder(parameters, True), Verification(relabeller))
 
 
 class _Sums(NamedTuple):

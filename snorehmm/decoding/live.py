@@ -1,7 +1,7 @@
 """Segments that are final within a few seconds of their end.
 
-The offline path waits until nothing later could change its mind. This one decodes the last
-seconds again whenever a boundary falls due, as if the recording ended there, and commits it.
+The offline path waits until no later frame can change a segment. This one decodes a sliding window
+again whenever a boundary falls due, as if the recording ended there, and commits that boundary.
 """
 
 import math
@@ -12,10 +12,10 @@ import numpy as np
 from snorehmm.audio.conditioning import Conditioner
 from snorehmm.audio.source import Block
 from snorehmm.decoding.decoder import check_live, deciding_stage
-from snorehmm.decoding.judge import REACH_SECONDS
 from snorehmm.decoding.scoring import Scored, score_chunk
 from snorehmm.features.spectra import CELL_FRAMES, Cut, Spectra, analyser, levels
 from snorehmm.model.parameters import Parameters
+from snorehmm.model.verifiers.cues import REACH_SECONDS
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.stages import run
 from snorehmm.runtime.threads import serial_blas
@@ -26,8 +26,8 @@ SHORTEST_DELAY = 1.0
 _LONGEST_WAIT = 20.0
 # Left over for the wait until the caller's next block.
 _BLOCK_ALLOWANCE = 0.1
-_MOST_FRAMES_BETWEEN_LOOKS = 200
-# A segment whose first half is committed already has lost its claim, unless this much is left.
+_MOST_FRAMES_BETWEEN_DECODES = 200
+# A segment whose first half is already committed is dropped, unless this much of it is left.
 _LONGEST_REMNANT = 1.0
 
 
@@ -40,7 +40,7 @@ class _Window:
         self.grid = self._analyse.grid
         self._most_cells = math.ceil(seconds * self.grid.frames_per_second / CELL_FRAMES)
         # How many cells back new sound can still change the scores.
-        self._halo = parameters.context.halo // CELL_FRAMES if parameters.context else 1
+        self._halo = max(1, parameters.halo // CELL_FRAMES)
         self._spectra: Spectra | None = None
         self._scored: Scored | None = None
         # The cell where each begins, and the first cell whose spectra may yet change.
@@ -98,7 +98,7 @@ class _Window:
             for s in found
         ]
 
-    def spend(self, seconds: float) -> tuple[float, float]:
+    def consume_levels(self, seconds: float) -> tuple[float, float]:
         """The levels of the sound from the last call's `seconds` to these."""
         frames = len(self._energy) - 1
         if seconds < math.inf:
@@ -117,12 +117,12 @@ class Live:
         self.conditioner = Conditioner(parameters.features.sample_rate, "The stream")
         self._quiet = SILENCE if SILENCE in parameters.network.names else None
         self._wait = min(delay, _LONGEST_WAIT) - _BLOCK_ALLOWANCE
-        # Boundaries that would fall due this soon go at the same look, which spares another.
+        # Boundaries that would fall due this soon are committed too, which saves a decode.
         self._early = self._wait / 5
         self._window = _Window(parameters, sensitivity_bias, REACH_SECONDS + self._wait)
-        frames = _MOST_FRAMES_BETWEEN_LOOKS / self._window.grid.frames_per_second
+        frames = _MOST_FRAMES_BETWEEN_DECODES / self._window.grid.frames_per_second
         self._longest_step = min(frames, 2 * self._wait / 3)
-        self._taken, self._next_look, self._reached = 0, self._longest_step, 0.0
+        self._taken, self._next_decode, self._reached = 0, self._longest_step, 0.0
         self._held: list[Array] = []
         # The segments after the last committed one, as they looked last.
         self.pending: list[Segment] = []
@@ -130,18 +130,18 @@ class Live:
     def push(self, block: Block) -> list[Segment]:
         samples, final = block.samples, []
         while len(samples):
-            wanted = max(1, math.floor(self._next_look * block.rate) - self._taken)
+            wanted = max(1, math.floor(self._next_decode * block.rate) - self._taken)
             part, samples = samples[:wanted], samples[wanted:]
             self._held += self.conditioner.push(Block(part, block.rate))
             self._taken += len(part)
             if len(part) == wanted:
-                final += self._look(self.conditioner.flush(), is_last=False)
+                final += self._decode(self.conditioner.flush(), is_last=False)
         return final
 
     def close(self) -> list[Segment]:
-        return self._look(self.conditioner.close(), is_last=True)
+        return self._decode(self.conditioner.close(), is_last=True)
 
-    def _look(self, blocks: list[Array], is_last: bool) -> list[Segment]:
+    def _decode(self, blocks: list[Array], is_last: bool) -> list[Segment]:
         now, blocks, self._held = self.conditioner.seconds, [*self._held, *blocks], []
         with serial_blas:
             self._window.add(blocks, is_last)
@@ -158,7 +158,7 @@ class Live:
                 self.pending.append(replace(segment, start=start))
         self.conditioner.mutes.forget(self._reached)
         due = [s.end + self._wait - self._early / 2 for s in self.pending[:-1]]
-        self._next_look = min([now + self._longest_step, *due])
+        self._next_decode = min([now + self._longest_step, *due])
         return final
 
     def _uncommitted(self, found: list[Segment], now: float) -> list[Segment]:
@@ -177,7 +177,7 @@ class Live:
 
     def _committed(self, segment: Segment, is_last: bool) -> Segment:
         start, self._reached = self._reached, segment.end
-        level_db, level_dba = self._window.spend(math.inf if is_last else segment.end)
+        level_db, level_dba = self._window.consume_levels(math.inf if is_last else segment.end)
         if _is_muted(segment) or level_db == -math.inf:
             level_db, level_dba = segment.level_db, segment.level_dba
         return replace(segment, start=start, level_db=level_db, level_dba=level_dba)

@@ -1,5 +1,7 @@
 """What every way of finding sounds provides: the HMM and the other published detectors."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor

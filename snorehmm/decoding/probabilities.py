@@ -19,7 +19,7 @@ from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.stages import Chain, run
 from snorehmm.runtime.threads import thread_pool
 
-# Frames of hindsight behind each probability, at least.
+# The least smoothing lag, in frames.
 LAG = 1000
 
 
@@ -35,7 +35,7 @@ def class_probabilities(
     rate = parameters.features.sample_rate
     class_of_state = np.eye(len(parameters.network.names))[parameters.transitions.units]
 
-    def told(blocks: Iterator[Block]) -> Iterator[Block]:
+    def reporting(blocks: Iterator[Block]) -> Iterator[Block]:
         for block in blocks:
             on_block(len(block.samples) / block.rate)
             yield block
@@ -43,6 +43,6 @@ def class_probabilities(
     with thread_pool(None) as pool, closing(reader.blocks()) as blocks:
         job = Job(0, pool, partial(mono_blocks, reader, rate), reader.columns, reader.start)
         stage = Chain(Conditioner(rate, reader.name), scoring_stage(parameters, job, False))
-        scores = (scale * chunk.scores for chunk in run(stage, told(blocks)))
+        scores = (scale * chunk.scores for chunk in run(stage, reporting(blocks)))
         parts = (nodes @ class_of_state for nodes in in_blocks(graph, scores, LAG))
         return np.concatenate([np.minimum(part, 1, dtype=np.float32) for part in parts])

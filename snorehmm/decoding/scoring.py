@@ -5,25 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snorehmm.decoding.context import state_logits
-from snorehmm.decoding.judge import class_evidence
-from snorehmm.decoding.judge_v1 import target_lead
-from snorehmm.features.floor import over_floor
 from snorehmm.features.spectra import Spectra
 from snorehmm.features.vectors import feature_vectors
-from snorehmm.model.context import STRIDE
 from snorehmm.model.parameters import Parameters
-from snorehmm.model.verifier import VerifierV1
+from snorehmm.model.scorers.protocol import Chunk
+from snorehmm.model.verifiers.neural import NeuralVerifier
 from snorehmm.runtime.arrays import Array
 
 # Nats per frame that the target class gains at the highest sensitivity.
 _FULL_BIAS = 4.0
-# Finite, so that a minimum duration can still run on into digital silence.
+# The score of every state but the quiet ones in digital silence. It is finite, so that a
+# minimum duration can still run on into it.
 _NOT_SILENT = -100.0
-# How much the net's opinion of the place within a class counts, beside that of the class.
-_PLACE_WEIGHT = 0.5
-_LIKENESS_CEPSTRA = 6
-# Gaussians are far too sure of one frame; their scores are divided by this for a verifier.
+# The cepstra by which a verifier finds similar sounds.
+VERIFIER_CEPSTRA = 6
+# Gaussians are overconfident, so a verifier takes their log densities over this as log odds.
 _DENSITY_SCALE = 4.0
 
 
@@ -39,44 +35,43 @@ class Scored(NamedTuple):
     cepstra: Array
 
 
-class Streams(NamedTuple):
-    """A chunk's features, and the Gaussians' and any net's scores before they are weighted."""
+class Emissions(NamedTuple):
+    """A chunk's features, and the unweighted scores of each of `Parameters.streams`."""
 
     features: Array
-    densities: Array
-    opinions: Array | None
+    streams: list[Array]
     live: Array
     energy: Array
 
 
-def streams(
+def emissions(
     parameters: Parameters, mean: Array | None, neighbourhood: tuple[Sequence[Spectra], int]
-) -> Streams:
+) -> Emissions:
     chunks, index = neighbourhood
-    chunk, net, opinions = chunks[index], parameters.context, None
-    features = feature_vectors(chunks, index, parameters.features, mean)
-    if net is not None:
-        logits = state_logits(net, over_floor(chunks, index, net.halo), len(chunk.live))
-        opinions = _state_scores(logits, parameters.transitions.units)
-    densities = parameters.scorer.log_likelihoods(features)
-    return Streams(features, densities, opinions, chunk.live, chunk.energy)
+    chunk = Chunk(chunks, index, feature_vectors(chunks, index, parameters.features, mean))
+    streams = [scorer.log_scores(chunk) for scorer, _ in parameters.streams]
+    return Emissions(chunk.features, streams, chunks[index].live, chunks[index].energy)
 
 
 def weighted(
-    parameters: Parameters, sensitivity_bias: float, for_verifier: bool, given: Streams
+    parameters: Parameters, sensitivity_bias: float, for_verifier: bool, given: Emissions
 ) -> Scored:
-    weights = parameters.weights
-    scores = np.multiply(weights.mixtures, given.densities, dtype=np.float64)
-    if given.opinions is not None:
-        scores += np.repeat(weights.context * given.opinions, STRIDE, axis=0)[: len(scores)]
+    weights, terms = parameters.weights, []
+    for (scorer, weight), stream in zip(parameters.streams, given.streams, strict=True):
+        term = np.multiply(weight, stream, dtype=np.float64)
+        terms.append(term if scorer.stride == 1 else np.repeat(term, scorer.stride, axis=0))
+    scores = terms[0]
+    for term in terms[1:]:
+        scores += term[: len(scores)]
     evidence = cepstra = np.empty((len(scores), 0))
     if for_verifier:
-        evidence = _evidence(parameters, scores)
-        cepstra = given.features[1 : 1 + min(_LIKENESS_CEPSTRA, parameters.features.cepstra)]
+        verifier = parameters.verifier or NeuralVerifier  # Which is yet to be fitted on this.
+        evidence = verifier.evidence(scores, parameters.layout, weights.context or _DENSITY_SCALE)
+        cepstra = given.features[1 : 1 + min(VERIFIER_CEPSTRA, parameters.features.cepstra)]
         cepstra = cepstra.T.astype(np.float64, order="C")
     if bias := weights.target_bias + _FULL_BIAS * sensitivity_bias:
         for column in scores.T[parameters.states_of(parameters.target)]:
-            column += bias  # Thrice as quick as adding to many short rows.
+            column += bias  # Three times as fast as adding to many short rows.
     if parameters.quiet is not None and np.count_nonzero(given.live) < len(scores):
         scores[~given.live] = _NOT_SILENT
         scores[~given.live, parameters.states_of(parameters.quiet)] = 0
@@ -91,28 +86,5 @@ def score_chunk(
     neighbourhood: tuple[Sequence[Spectra], int],
 ) -> Scored:
     return weighted(
-        parameters, sensitivity_bias, for_verifier, streams(parameters, mean, neighbourhood)
+        parameters, sensitivity_bias, for_verifier, emissions(parameters, mean, neighbourhood)
     )
-
-
-def _evidence(parameters: Parameters, scores: Array) -> Array:
-    """(frames, values), as the model's kind of verifier wants them."""
-    names, units = parameters.network.names, parameters.transitions.units
-    if isinstance(parameters.verifier, VerifierV1):
-        by_class = np.array([scores[:, parameters.states_of(name)].max(axis=1) for name in names])
-        return target_lead(by_class, names.index(parameters.target)).T
-    scale = parameters.weights.context or _DENSITY_SCALE
-    return class_evidence(scores, units, scale, names.index(parameters.target))
-
-
-def _state_scores(logits: Array, units: Array) -> Array:
-    """Each class's likeliest state gets the log probability of the whole class.
-
-    Otherwise doubt about the place within a snore would count against it being a snore.
-    """
-    firsts = units.searchsorted(np.arange(units[-1] + 1))
-    logits = np.ascontiguousarray(logits.T)
-    peaks = np.maximum.reduceat(logits, firsts)[units]
-    below = logits - peaks
-    classes = peaks + np.log(np.add.reduceat(np.exp(below), firsts))[units]
-    return np.asarray((classes + _PLACE_WEIGHT * below).T, np.float64)

@@ -1,19 +1,10 @@
 """Decoded segments on their way through a verifier."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
+from snorehmm.model.verifiers.protocol import Decoded, Relabeller
 from snorehmm.segments import Segment, joined
-
-
-class Decoded(NamedTuple):
-    """A segment with its runner-up class, and the means of its frames' evidence and cepstra."""
-
-    segment: Segment
-    runner_up: str
-    evidence: Sequence[float]
-    cepstrum: Sequence[float]
 
 
 class Reached(NamedTuple):
@@ -23,28 +14,14 @@ class Reached(NamedTuple):
     label: str
 
 
-class Judge(Protocol):
-    """Gives segments of the `judged` classes a second look, with `reach` seconds around them.
-
-    A `target` segment waits at most `patience` seconds for a neighbour that may yet join it.
-    """
-
-    target: str
-    reach: float
-    patience: float
-    judged: frozenset[str]
-
-    def __call__(self, items: Sequence[Decoded], chosen: range, /) -> list[Segment]: ...
-
-
 class Verification:
     """A stage from `Decoded` and `Reached` items to final segments.
 
     A segment whose class is changed joins neighbours of its new class.
     """
 
-    def __init__(self, judge: Judge) -> None:
-        self._judge = judge
+    def __init__(self, relabeller: Relabeller) -> None:
+        self._relabeller = relabeller
         self._items: list[Decoded] = []
         self._decided = 0
         self._held: Segment | None = None
@@ -56,27 +33,27 @@ class Verification:
             return []
         ready = self._decide(item.seconds)
         may_grow = self._decided < len(self._items) or (
-            self._held and item.label in {*self._judge.judged, self._held.label}
+            self._held and item.label in {*self._relabeller.verified, self._held.label}
         )
-        if self._held and self._held.label == self._judge.target:
-            # Someone is waiting for this one, and what follows may be an hour of television.
-            may_grow = may_grow and item.seconds < self._held.end + self._judge.patience
+        if self._held and self._held.label == self._relabeller.target:
+            # Bound its delay: the open segment may be an hour of television.
+            may_grow = may_grow and item.seconds < self._held.end + self._relabeller.patience
         return ready if may_grow else ready + self._release()
 
     def close(self) -> list[Segment]:
         return self._decide(math.inf) + self._release()
 
     def _decide(self, reached: float) -> list[Segment]:
-        items, reach, stop = self._items, self._judge.reach, self._decided
+        items, reach, stop = self._items, self._relabeller.reach, self._decided
         while stop < len(items) and (
             items[stop].segment.end + reach < reached
-            or items[stop].segment.label not in self._judge.judged
+            or items[stop].segment.label not in self._relabeller.verified
         ):
             stop += 1
         if stop == self._decided:
             return []
         ready, chosen = [], range(self._decided, stop)
-        for index, segment in zip(chosen, self._judge(items, chosen), strict=True):
+        for index, segment in zip(chosen, self._relabeller(items, chosen), strict=True):
             held, is_changed = self._held, segment.label != items[index].segment.label
             if held and held.label == segment.label and (is_changed or self._held_was_changed):
                 segment = joined(held, segment)

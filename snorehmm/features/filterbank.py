@@ -11,7 +11,15 @@ import numpy as np
 
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.jit import aligned_empty, kernel
-from snorehmm.runtime.simd import CACHE_LINE_FLOATS, LANES, filled, load, padded, store, turn_square
+from snorehmm.runtime.simd import (
+    CACHE_LINE_FLOATS,
+    LANES,
+    filled,
+    load,
+    padded,
+    store,
+    transpose_tile,
+)
 
 # Frames whose samples are turned on their side at once.
 _GROUP = 128
@@ -108,7 +116,7 @@ def _bank_powers(
             # Each step's samples go down one column, so a row holds the same sample of each frame.
             for column in range(0, len(starts), LANES):
                 for row in range(0, len(columns), LANES):
-                    turn_square(emphasised, starts, row, column, columns)
+                    transpose_tile(emphasised, starts, row, column, columns)
 
         lane = frame % _GROUP
         for row in range(np.uint64(len(butterflies))):

@@ -1,6 +1,6 @@
 """Band energies measured against a tracked noise floor."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -22,18 +22,33 @@ _BELOW_GATE = 3.0
 
 @dataclass(frozen=True)
 class OverFloor:
-    """What a context net hears.
+    """The inputs of a context net.
 
-    Log band energies over the floor, (frames, bands); the floor, (cells, bands); and the
-    evidence of vibration, (rows, values), if that was measured.
+    Log band energies over the floor, (frames, bands); the floor without the recording's gain,
+    (cells, bands); and flutter and voicing, (rows, values), if they were measured.
     """
 
     excess: Array
     floor: Array
-    flutter: Array
+    vibration: Array
 
 
-def over_floor(chunks: Sequence[Spectra], index: int, halo: int) -> OverFloor:
+def floor_behind_gates(cells: Array, live_frames: Array) -> Array:
+    """`noise_floor`, lowered where a noise gate hides the room."""
+    is_broken = live_frames < CELL_FRAMES
+    is_broken[-1] = False  # The recording may end there.
+    floor = noise_floor(cells)
+    if is_broken.any():
+        floor -= _BELOW_GATE * _behind_gate(is_broken)
+    return floor
+
+
+def over_floor(
+    chunks: Sequence[Spectra],
+    index: int,
+    halo: int,
+    track: Callable[[Array, Array], Array] = floor_behind_gates,
+) -> OverFloor:
     """The frames of ``chunks[index]`` and `halo` more on each side, in whole cells.
 
     Digital silence and time outside the recording read as lying on the floor.
@@ -41,27 +56,20 @@ def over_floor(chunks: Sequence[Spectra], index: int, halo: int) -> OverFloor:
     near = chunks[max(0, index - 1) : index + 2]
     origin = (len(near[0].live) if index else 0) - halo
     cells = -(-(len(chunks[index].live) + 2 * halo) // CELL_FRAMES)
-    bands = np.concatenate([chunk.cell_bands for chunk in near])
-    counts = np.concatenate([chunk.cell_sums[:, -1] for chunk in near])
-    flutter = np.concatenate([chunk.flutter for chunk in near])
-    if len(flutter):
-        is_broken = counts < CELL_FRAMES
-        is_broken[-1] = False  # The recording may end there.
-        floor = noise_floor(bands)
-        if is_broken.any():
-            floor -= _BELOW_GATE * _behind_gate(is_broken)
+    floor = track(
+        np.concatenate([chunk.cell_bands for chunk in near]),
+        np.concatenate([chunk.cell_sums[:, -1] for chunk in near]),
+    ).take(np.arange(cells) + origin // CELL_FRAMES, axis=0, mode="clip")
+    vibration = np.concatenate([chunk.flutter for chunk in near])
+    if len(vibration):
         rows = np.arange(cells * CELL_FRAMES // FLUTTER_STRIDE) + origin // FLUTTER_STRIDE
-        flutter = flutter.take(rows, axis=0, mode="clip")
-    else:  # Nets of model format 1, which hear no flutter, know nothing of gates either.
-        bands[counts < CELL_FRAMES] = np.inf
-        floor = noise_floor(bands)
-    floor = floor.take(np.arange(cells) + origin // CELL_FRAMES, axis=0, mode="clip")
+        vibration = vibration.take(rows, axis=0, mode="clip")
     excess = np.zeros((cells * CELL_FRAMES, floor.shape[1]), np.float32)
     offset = -origin
     for chunk in near:
         _subtract(chunk.bands, chunk.live, floor, offset, excess)
         offset += len(chunk.live)
-    return OverFloor(excess, floor, flutter)
+    return OverFloor(excess, floor - floor.max(axis=-1, keepdims=True) + 4, vibration)
 
 
 def _behind_gate(is_broken: Array) -> Array:

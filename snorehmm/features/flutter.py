@@ -12,7 +12,7 @@ from snorehmm.features.filterbank import FilterBank
 from snorehmm.features.settings import Grid
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.jit import kernel, summing_kernel
-from snorehmm.runtime.products import BLOCK, PLAIN, SQUARED, Products, into_columns
+from snorehmm.runtime.products import BLOCK, LINEAR, SQUARED, Products, into_columns
 from snorehmm.runtime.simd import LANES, filled, load, smaller, store
 
 # Feature frames per row of evidence.
@@ -65,7 +65,7 @@ class FlutterMeter:
         transform, summaries = _modulation_tables()
         self._envelopes = products.rows(_ENVELOPE_WINDOW)
         squares = products.add(self._envelopes, transform.T, 0, SQUARED)
-        self._sums = products.add(squares, np.tile(summaries.T, (2, 1)), 0, PLAIN)
+        self._sums = products.add(squares, np.tile(summaries.T, (2, 1)), 0, LINEAR)
 
         taps = np.arange(8 * self._decimation) - (8 * self._decimation - 1) / 2
         low_pass = np.sinc(0.9 * taps / self._decimation) * _hann(len(taps))
@@ -78,7 +78,7 @@ class FlutterMeter:
         self._lags = products.rows(len(tables) * (len(tables[0]) + -len(tables[0]) % BLOCK))
         for table, out in zip(tables, np.split(self._lags, len(tables)), strict=True):
             used = table.any(axis=0)
-            products.add(self._whitened[used], table.T[used], 0, PLAIN, out=out)
+            products.add(self._whitened[used], table.T[used], 0, LINEAR, out=out)
 
     def __call__(self, samples: Array, frames: int) -> Array:
         """``samples[0]`` comes before the first frame. A chunk's edges are mirrored."""

@@ -1,5 +1,7 @@
 """Feature settings, and the one place where frames become seconds."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
@@ -138,7 +140,7 @@ class Grid:
     step: int
 
     @classmethod
-    def of(cls, settings: FeatureSettings) -> "Grid":
+    def of(cls, settings: FeatureSettings) -> Grid:
         rate = settings.sample_rate
         return cls(
             rate, int(settings.window_seconds * rate + 0.5), int(settings.step_seconds * rate + 0.5)

@@ -40,4 +40,4 @@ def with_cycle(
         np.append(graph.initial, [-np.inf] * added),
         np.append(graph.final, [0] * added),
         arcs,
-    )._replace(outdone=((turn, last_quiet),))
+    )._replace(dominated=((turn, last_quiet),))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snorehmm.hmm.graph import Sequenced, Transitions, sequence_graph
-from snorehmm.hmm.mixtures import Scorer
+from snorehmm.hmm.mixtures import Densities
 from snorehmm.hmm.posteriors import forward_backward
 from snorehmm.hmm.viterbi import best_path
 from snorehmm.runtime.arrays import Array
@@ -36,7 +36,7 @@ class Run:
 
 @dataclass
 class Statistics:
-    """Sums that add up over sequences. `moves` is (states, states + 1): the last is leaving."""
+    """Sufficient statistics. `moves` counts transitions, (states, states + 1): the last exits."""
 
     moments: Array
     moves: Array
@@ -44,8 +44,8 @@ class Statistics:
     log_likelihood: float = 0.0
 
     @classmethod
-    def empty(cls, scorer: Scorer) -> "Statistics":
-        states, (gaussians, size) = scorer.mixtures.states, scorer.mixtures.means.shape
+    def empty(cls, densities: Densities) -> "Statistics":
+        states, (gaussians, size) = densities.mixtures.states, densities.mixtures.means.shape
         terms = (size + 1) * (size + 2) // 2
         return cls(np.zeros((gaussians, terms)), np.zeros((states, states + 1)), np.zeros(states))
 
@@ -69,15 +69,15 @@ def constrained(transitions: Transitions, run: Run, scores: Array) -> tuple[Sequ
 
 
 def statistics(
-    scorer: Scorer,
+    densities: Densities,
     transitions: Transitions,
     observations: Array,
     runs: Sequence[Run],
     all_paths: bool,
 ) -> Statistics:
     """Baum-Welch statistics if `all_paths`, else those of the best path."""
-    totals = Statistics.empty(scorer)
-    scores, shares = scorer.with_shares(observations)
+    totals = Statistics.empty(densities)
+    scores, responsibilities = densities.with_responsibilities(observations)
     occupied = np.zeros(scores.shape[::-1])
     for run in runs:
         chain, allowed = constrained(transitions, run, scores)
@@ -94,7 +94,9 @@ def statistics(
         if not run.open_end:
             np.add.at(totals.moves[:, -1], chain.states, nodes[-1])
     totals.occupancy = occupied.sum(axis=1)
-    totals.moments = scorer.moments(observations, shares * occupied[scorer.mixtures.owners])
+    totals.moments = densities.moments(
+        observations, responsibilities * occupied[densities.mixtures.owners]
+    )
     return totals
 
 

@@ -4,23 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from snorehmm.hmm.mixtures import Mixtures, Scorer
+from snorehmm.hmm.mixtures import Densities, Mixtures
 from snorehmm.runtime.arrays import Array
 
 _LEAST_WEIGHT = 1e-6
 _START_ITERATIONS = 8
 
 
-def _unpacked(moments: Array, scorer: Scorer) -> tuple[Array, Array, Array]:
-    """Counts, means and covariances from the sums that `Scorer.moments` gives."""
-    size = len(scorer.centre) + 1
+def _unpacked(moments: Array, densities: Densities) -> tuple[Array, Array, Array]:
+    """Counts, means and covariances from the sums that `Densities.moments` gives."""
+    size = len(densities.centre) + 1
     rows, columns = np.triu_indices(size)
     square = np.empty((len(moments), size, size))
     square[:, rows, columns] = square[:, columns, rows] = moments
     counts = square[:, 0, 0].copy()
     square /= np.maximum(counts, 1e-12)[:, None, None]
     means = square[:, 0, 1:]
-    return counts, means + scorer.centre, square[:, 1:, 1:] - means[:, :, None] * means[:, None]
+    return counts, means + densities.centre, square[:, 1:, 1:] - means[:, :, None] * means[:, None]
 
 
 def _floored(covariances: Array, floor: Array, diagonal: Array) -> Array:
@@ -37,26 +37,26 @@ def _normalised(counts: Array, owners: Array) -> Array:
     return np.asarray(counts / np.bincount(owners, counts)[owners])
 
 
-def reestimated(scorer: Scorer, moments: Array, floor: Array, diagonal: Array) -> Mixtures:
+def reestimated(densities: Densities, moments: Array, floor: Array, diagonal: Array) -> Mixtures:
     """The maximum-likelihood update. `diagonal` says, per state, to drop correlations."""
-    old = scorer.mixtures
-    counts, means, covariances = _unpacked(moments, scorer)
+    old = densities.mixtures
+    counts, means, covariances = _unpacked(moments, densities)
     unseen = counts < 1
     means[unseen], covariances[unseen] = old.means[unseen], old.covariances[unseen]
     covariances = _floored(covariances, floor, diagonal[old.owners])
     return Mixtures(_normalised(counts, old.owners), means, covariances, old.bounds)
 
 
-def adapted(scorer: Scorer, moments: Array, relevance: float) -> Mixtures:
+def adapted(densities: Densities, moments: Array, relevance: float) -> Mixtures:
     """The MAP update of means and weights; the old ones count as `relevance` frames each."""
-    old = scorer.mixtures
-    counts, means, _ = _unpacked(moments, scorer)
-    trust = (counts / (counts + relevance))[:, None]
+    old = densities.mixtures
+    counts, means, _ = _unpacked(moments, densities)
+    data_weight = (counts / (counts + relevance))[:, None]
     prior = relevance * old.weights * np.diff(old.bounds)[old.owners]
     return replace(
         old,
         weights=_normalised(counts + prior, old.owners),
-        means=old.means + trust * (means - old.means),
+        means=old.means + data_weight * (means - old.means),
     )
 
 
@@ -79,8 +79,12 @@ def one_state(frames: Array, gaussians: int, floor: Array, diagonal: bool, seed:
     )
     observations = np.ascontiguousarray(frames.T)
     for iteration in range(_START_ITERATIONS + 1):
-        scorer = Scorer(mixtures)
-        shares = scorer.with_shares(observations)[1] if iteration else np.eye(count)[:, clusters]
-        moments = scorer.moments(observations, shares)
-        mixtures = reestimated(scorer, moments, floor, np.array([diagonal]))
+        densities = Densities(mixtures)
+        responsibilities = (
+            densities.with_responsibilities(observations)[1]
+            if iteration
+            else np.eye(count)[:, clusters]
+        )
+        moments = densities.moments(observations, responsibilities)
+        mixtures = reestimated(densities, moments, floor, np.array([diagonal]))
     return mixtures

@@ -37,7 +37,7 @@ class Graph(NamedTuple):
     """Nodes and arcs; the arcs into node ``n`` are ``first_arc[n]:first_arc[n + 1]``.
 
     `column` is the column of the score matrix that each node emits. Weights are logs.
-    In each pair of `outdone`, whatever may follow the first node may follow the second as cheaply.
+    In each `dominated` pair, whatever may follow the first node may follow the second as cheaply.
     """
 
     column: Array
@@ -48,7 +48,7 @@ class Graph(NamedTuple):
     target: Array
     weight: Array
     is_entry: Array
-    outdone: tuple[tuple[int, int], ...] = ()
+    dominated: tuple[tuple[int, int], ...] = ()
 
 
 Arc = tuple[int, int, float, bool]

@@ -61,8 +61,8 @@ class Mixtures:
         )
 
 
-class Scorer:
-    """Log densities, from each frame's length once a Gaussian's Cholesky factor has whitened it.
+class Densities:
+    """Log densities, from Mahalanobis distances by each Gaussian's Cholesky factor.
 
     Observations are always (dimensions, frames).
     """
@@ -77,7 +77,7 @@ class Scorer:
         # Each row gives one whitened value: its constant, then a weight per dimension.
         self._rows = np.dstack([-np.einsum("gij,gj->gi", whitening, means), whitening])
         log_volume = np.log(2 * np.pi * np.einsum("gii->gi", factors) ** 2).sum(axis=1)
-        self._peaks = np.log(mixtures.weights) - log_volume / 2
+        self._log_constants = np.log(mixtures.weights) - log_volume / 2
 
         reach = np.sqrt((means**2 + np.einsum("gii->gi", mixtures.covariances)).max(axis=0))
         is_precise = (np.abs(whitening) @ reach).max() < _LARGEST_SINGLE_PRECISION
@@ -87,14 +87,16 @@ class Scorer:
         self._singles = size if self._is_diagonal else size % _ROWS
         rows, columns = zip(*_reading_order(size, self._singles, self._is_diagonal), strict=True)
         terms = self._rows[:, rows, columns]
-        self._weights = np.ascontiguousarray(np.column_stack([self._peaks, terms]), np.float32)
+        self._weights = np.ascontiguousarray(
+            np.column_stack([self._log_constants, terms]), np.float32
+        )
 
     def log_likelihoods(self, observations: Array) -> Array:
         """Each state's log density, as (frames, states)."""
         return self._evaluate(observations, _NEGLIGIBLE)[0]
 
-    def with_shares(self, observations: Array) -> tuple[Array, Array]:
-        """`log_likelihoods`, and each Gaussian's share of its state, as (Gaussians, frames)."""
+    def with_responsibilities(self, observations: Array) -> tuple[Array, Array]:
+        """`log_likelihoods`, and the posteriors within each state, as (Gaussians, frames)."""
         scores, relative, totals = self._evaluate(observations, np.inf)
         return scores, relative / totals[self._owners]
 
@@ -142,8 +144,8 @@ class Scorer:
         """
         if self._precision is np.float64:
             centred = self._centred(observations)
-            lengths = [np.square(r[:, 1:] @ centred + r[:, :1]).sum(axis=0) for r in self._rows]
-            return np.asarray(self._peaks[:, None] - np.array(lengths) / 2)
+            distances = [np.square(r[:, 1:] @ centred + r[:, :1]).sum(axis=0) for r in self._rows]
+            return np.asarray(self._log_constants[:, None] - np.array(distances) / 2)
         centre = self.centre
         if observations.dtype != np.float32 or not observations.flags.carray:
             observations, centre = self._centred(observations), 0 * centre

@@ -12,7 +12,7 @@ from snorehmm.runtime.jit import kernel
 
 
 class Posteriors(NamedTuple):
-    """Node probabilities (frames, nodes), expected uses of each arc, and the log likelihood.
+    """Node probabilities (frames, nodes), predicted uses of each arc, and the log likelihood.
 
     `forward` is the log probability of each node and of all frames up to it, less a constant.
     """
@@ -25,23 +25,23 @@ class Posteriors(NamedTuple):
 
 def forward_backward(graph: Graph, scores: Array) -> Posteriors:
     """In logs throughout, so that scores of -inf and forced paths are safe."""
-    emitted = np.ascontiguousarray(scores[:, graph.column], np.float64)
-    forward, backward = np.full(emitted.shape, -np.inf), np.full(emitted.shape, -np.inf)
-    forward[0], backward[-1] = graph.initial + emitted[0], graph.final
-    _log_forward(emitted, graph.source, graph.target, graph.weight, forward)
+    emissions = np.ascontiguousarray(scores[:, graph.column], np.float64)
+    forward, backward = np.full(emissions.shape, -np.inf), np.full(emissions.shape, -np.inf)
+    forward[0], backward[-1] = graph.initial + emissions[0], graph.final
+    _log_forward(emissions, graph.source, graph.target, graph.weight, forward)
     total = float(np.logaddexp.reduce(forward[-1] + graph.final))
     arcs = np.zeros(len(graph.source))
     if total == -np.inf:
-        return Posteriors(np.zeros(emitted.shape), arcs, total, forward)
+        return Posteriors(np.zeros(emissions.shape), arcs, total, forward)
     forward -= total
-    _log_backward(emitted, graph.source, graph.target, graph.weight, forward, backward, arcs)
+    _log_backward(emissions, graph.source, graph.target, graph.weight, forward, backward, arcs)
     return Posteriors(np.exp(forward + backward), arcs, total, forward)
 
 
 def in_blocks(graph: Graph, blocks: Iterable[Array], lag: int) -> Iterator[Array]:
     """Node probabilities, given all earlier frames and at least `lag` later ones.
 
-    Unlike `Smoother` it rounds nothing off, however sure the scores are. They must be finite.
+    Unlike `Smoother` it works in logs, so peaked scores do not underflow. They must be finite.
     """
     held = None
     for block in blocks:
@@ -59,12 +59,12 @@ def log_likelihood(graph: Graph, blocks: Iterable[Array]) -> float:
     """Of all the blocks' frames, over all paths. There must be at least one frame."""
     last = None
     for block in blocks:
-        emitted = np.ascontiguousarray(block[:, graph.column], np.float64)
-        first = graph.initial + emitted[0] if last is None else last
-        emitted = emitted if last is None else np.vstack([emitted[:1], emitted])
-        forward = np.full(emitted.shape, -np.inf)
+        emissions = np.ascontiguousarray(block[:, graph.column], np.float64)
+        first = graph.initial + emissions[0] if last is None else last
+        emissions = emissions if last is None else np.vstack([emissions[:1], emissions])
+        forward = np.full(emissions.shape, -np.inf)
         forward[0] = first
-        _log_forward(emitted, graph.source, graph.target, graph.weight, forward)
+        _log_forward(emissions, graph.source, graph.target, graph.weight, forward)
         last = forward[-1]
     return float(np.logaddexp.reduce(last + graph.final))
 
@@ -74,19 +74,21 @@ class Smoother:
 
     def __init__(self, graph: Graph, lag: int) -> None:
         self._column, self._lag = graph.column, lag
-        self._moves = np.zeros((len(graph.column),) * 2)
-        np.add.at(self._moves, (graph.source, graph.target), np.exp(np.maximum(graph.weight, -99)))
-        self._expected = np.exp(graph.initial - graph.initial.max())
+        self._transitions = np.zeros((len(graph.column),) * 2)
+        np.add.at(
+            self._transitions, (graph.source, graph.target), np.exp(np.maximum(graph.weight, -99))
+        )
+        self._predicted = np.exp(graph.initial - graph.initial.max())
         self._forward = np.empty((0, len(graph.column)))
-        self._emitted = self._forward.astype(np.float32)
+        self._emissions = self._forward.astype(np.float32)
 
     def push(self, scores: Array) -> Array:
         relative = np.empty((len(scores), len(self._column)), np.float32)
         _below_peak(scores, self._column, relative)
-        emitted = np.exp(relative, out=relative)
-        forward = np.empty(emitted.shape)
-        _scaled_forward(emitted, self._moves, self._expected, forward)
-        self._emitted = np.concatenate([self._emitted, emitted])
+        emissions = np.exp(relative, out=relative)
+        forward = np.empty(emissions.shape)
+        _scaled_forward(emissions, self._transitions, self._predicted, forward)
+        self._emissions = np.concatenate([self._emissions, emissions])
         self._forward = np.concatenate([self._forward, forward])
         return self._release(max(0, len(self._forward) - self._lag))
 
@@ -95,9 +97,11 @@ class Smoother:
 
     def _release(self, frames: int) -> Array:
         smoothed = np.empty_like(self._forward)
-        backward, ahead = np.ones((2, len(self._moves)))
-        _scaled_backward(self._emitted, self._moves, self._forward, backward, ahead, smoothed)
-        self._emitted, self._forward = self._emitted[frames:], self._forward[frames:]
+        backward, ahead = np.ones((2, len(self._transitions)))
+        _scaled_backward(
+            self._emissions, self._transitions, self._forward, backward, ahead, smoothed
+        )
+        self._emissions, self._forward = self._emissions[frames:], self._forward[frames:]
         return smoothed[:frames]
 
 
@@ -108,17 +112,17 @@ def _log_add(a: float, b: float) -> float:
 
 
 @kernel
-def _log_forward(emitted: Array, source: Array, target: Array, weight: Array, out: Array) -> None:
-    for frame in range(1, len(emitted)):
+def _log_forward(emissions: Array, source: Array, target: Array, weight: Array, out: Array) -> None:
+    for frame in range(1, len(emissions)):
         for arc in range(len(source)):
             node = target[arc]
-            step = out[frame - 1, source[arc]] + weight[arc] + emitted[frame, node]
+            step = out[frame - 1, source[arc]] + weight[arc] + emissions[frame, node]
             out[frame, node] = _log_add(out[frame, node], step)
 
 
 @kernel
 def _log_backward(
-    emitted: Array,
+    emissions: Array,
     source: Array,
     target: Array,
     weight: Array,
@@ -126,10 +130,10 @@ def _log_backward(
     out: Array,
     uses: Array,
 ) -> None:
-    for frame in range(len(emitted) - 2, -1, -1):
+    for frame in range(len(emissions) - 2, -1, -1):
         for arc in range(len(source)):
             node, following = source[arc], target[arc]
-            step = weight[arc] + emitted[frame + 1, following] + out[frame + 1, following]
+            step = weight[arc] + emissions[frame + 1, following] + out[frame + 1, following]
             out[frame, node] = _log_add(out[frame, node], step)
             if forward[frame, node] + step > -40:
                 uses[arc] += math.exp(forward[frame, node] + step)
@@ -150,30 +154,30 @@ _TINY = 1e-100
 
 
 @kernel
-def _scaled_forward(emitted: Array, moves: Array, expected: Array, out: Array) -> None:
-    count = len(expected)
-    for frame in range(len(emitted)):
+def _scaled_forward(emissions: Array, transitions: Array, predicted: Array, out: Array) -> None:
+    count = len(predicted)
+    for frame in range(len(emissions)):
         total = 0.0
         for node in range(count):
-            out[frame, node] = expected[node] * emitted[frame, node]
+            out[frame, node] = predicted[node] * emissions[frame, node]
             total += out[frame, node]
         scale = 1 / total
         for node in range(count):
             arriving = 0.0
             for before in range(count):
-                arriving += out[frame, before] * moves[before, node]
-            expected[node] = max(arriving * scale, _TINY)
+                arriving += out[frame, before] * transitions[before, node]
+            predicted[node] = max(arriving * scale, _TINY)
 
 
 @kernel
 def _scaled_backward(
-    emitted: Array, moves: Array, forward: Array, backward: Array, ahead: Array, out: Array
+    emissions: Array, transitions: Array, forward: Array, backward: Array, ahead: Array, out: Array
 ) -> None:
-    count = len(moves)
-    for frame in range(len(emitted) - 1, -1, -1):
+    count = len(transitions)
+    for frame in range(len(emissions) - 1, -1, -1):
         total = size = 0.0
         for node in range(count):
-            ahead[node] = backward[node] * emitted[frame, node]
+            ahead[node] = backward[node] * emissions[frame, node]
             total += forward[frame, node] * backward[node]
             size += ahead[node]
         share, scale = 1 / total, 1 / size
@@ -181,5 +185,5 @@ def _scaled_backward(
             out[frame, node] = forward[frame, node] * backward[node] * share
             leaving = 0.0
             for following in range(count):
-                leaving += moves[node, following] * ahead[following]
+                leaving += transitions[node, following] * ahead[following]
             backward[node] = max(leaving * scale, _TINY)

@@ -10,10 +10,10 @@ from snorehmm.runtime.arrays import Array
 
 
 def sampled_states(transitions: Transitions, frames: int, rng: np.random.Generator) -> Array:
-    odds = np.vstack([transitions.within + transitions.entering, transitions.initial]).cumsum(
+    cumulative = np.vstack([transitions.within + transitions.entering, transitions.initial]).cumsum(
         axis=1
     )
-    rows, states = (odds / odds[:, -1:]).tolist(), [len(odds) - 1]
+    rows, states = (cumulative / cumulative[:, -1:]).tolist(), [len(cumulative) - 1]
     for draw in rng.random(frames).tolist():
         states.append(bisect(rows[states[-1]], draw))
     return np.array(states[1:])

@@ -27,12 +27,12 @@ class Viterbi:
     def __init__(self, graph: Graph, patience: float = np.inf) -> None:
         self._graph, self._patience = graph, patience
         self._best, self._plan = graph.initial.copy(), _plan(graph)
-        # Each fork has a column of choices. Links share the last, which stays zero.
+        # Only a fork, with several arcs into it, needs backpointers. Links share a zero column.
         forks = self._plan[-1]
-        self._choices = np.empty((0, len(forks) + 1), np.uint16)
+        self._backpointers = np.empty((0, len(forks) + 1), np.uint16)
         place = np.full(len(graph.column), len(forks), np.uint32)
         place[forks] = np.arange(len(forks))
-        self._ways_back = place, graph.first_arc, graph.source
+        self._traceback_tables = place, graph.first_arc, graph.source
         self._fed = self._settled = 0
 
     @property
@@ -41,11 +41,11 @@ class Viterbi:
         return float((self._best + self._graph.final).max())
 
     def push(self, scores: Array) -> Path:
-        graph, held = self._graph, len(self._choices)
-        choices = np.zeros((held + len(scores), self._choices.shape[1]), np.uint16)
-        choices[:held] = self._choices
-        self._choices = choices
-        scores, new = np.ascontiguousarray(scores, np.float64), choices[held:]
+        graph, held = self._graph, len(self._backpointers)
+        backpointers = np.zeros((held + len(scores), self._backpointers.shape[1]), np.uint16)
+        backpointers[:held] = self._backpointers
+        self._backpointers = backpointers
+        scores, new = np.ascontiguousarray(scores, np.float64), backpointers[held:]
         if len(scores) and not self._fed:
             self._best += scores[0, graph.column]
             scores, new = scores[1:], new[1:]
@@ -61,26 +61,28 @@ class Viterbi:
             new,
         )
         self._best = both[len(scores) % 2]
-        self._fed += len(choices) - held
-        # Such a path can never win, but would keep the others from agreeing all through a silence.
-        for weaker, stronger in graph.outdone:
+        self._fed += len(backpointers) - held
+        # Prune dominated paths: they can never win, but would delay convergence in a long silence.
+        for weaker, stronger in graph.dominated:
             if self._best[weaker] <= self._best[stronger]:
                 self._best[weaker] = -np.inf
         alive, seen = np.flatnonzero(self._best > -np.inf), np.zeros(len(self._best), np.int64)
-        frames, node = _agreement(choices, *self._ways_back, alive, seen)
-        if len(choices) - frames > self._patience:
-            frames, node = len(choices), int(self._best.argmax())
+        frames, node = _convergence(backpointers, *self._traceback_tables, alive, seen)
+        if len(backpointers) - frames > self._patience:
+            frames, node = len(backpointers), int(self._best.argmax())
             self._best[np.arange(len(self._best)) != node] = -np.inf
         return self._settle(frames, node)
 
     def close(self) -> Path:
-        return self._settle(len(self._choices), int((self._best + self._graph.final).argmax()))
+        return self._settle(len(self._backpointers), int((self._best + self._graph.final).argmax()))
 
     def _settle(self, frames: int, node: int) -> Path:
         path = Path(np.empty(frames, np.int64), np.empty(frames, np.bool_))
         is_start = self._settled == 0
-        _trace(self._choices, node, is_start, *self._ways_back, self._graph.is_entry, *path)
-        self._choices = self._choices[frames:]
+        _trace(
+            self._backpointers, node, is_start, *self._traceback_tables, self._graph.is_entry, *path
+        )
+        self._backpointers = self._backpointers[frames:]
         self._settled += frames
         return path
 
@@ -121,7 +123,7 @@ def _advance(
     link_weight: Array,
     forks: Array,
     best: Array,
-    choices: Array,
+    backpointers: Array,
 ) -> None:
     """The two rows of `best` take turns to hold the last frame's scores."""
     for frame in range(len(scores)):
@@ -139,19 +141,19 @@ def _advance(
                 if value > top:
                     top, choice = value, arc
             best[after, node] = top + scores[frame, column[node]]
-            choices[frame, fork] = choice - first
+            backpointers[frame, fork] = choice - first
 
 
 @kernel
-def _agreement(
-    choices: Array, place: Array, first_arc: Array, source: Array, alive: Array, seen: Array
+def _convergence(
+    backpointers: Array, place: Array, first_arc: Array, source: Array, alive: Array, seen: Array
 ) -> tuple[int, int]:
     """How many frames the paths into the `alive` nodes share, and the node of the last."""
     count = len(alive)
-    for frame in range(len(choices) - 1, 0, -1):
+    for frame in range(len(backpointers) - 1, 0, -1):
         kept = 0
         for i in range(count):
-            node = int(source[first_arc[alive[i]] + choices[frame, place[alive[i]]]])
+            node = int(source[first_arc[alive[i]] + backpointers[frame, place[alive[i]]]])
             if seen[node] != frame:
                 seen[node], alive[kept] = frame, node
                 kept += 1
@@ -163,7 +165,7 @@ def _agreement(
 
 @kernel
 def _trace(
-    choices: Array,
+    backpointers: Array,
     node: int,
     is_start: bool,
     place: Array,
@@ -178,5 +180,5 @@ def _trace(
         if is_start and frame == 0:
             entries[frame] = True
         else:
-            arc = first_arc[node] + choices[frame, place[node]]
+            arc = first_arc[node] + backpointers[frame, place[node]]
             node, entries[frame] = int(source[arc]), is_entry[arc]

@@ -9,6 +9,7 @@ from snorehmm import checks
 from snorehmm.labels.moments import is_moment
 from snorehmm.labels.rows import Request
 from snorehmm.labels.text import TimeReader, is_time
+from snorehmm.segments import OPTIONAL_COLUMNS
 
 _ROLES = {
     "start": ("start", "begin", "onset", "from", "tmin", "xmin", "eventonset", "time", "timestamp"),
@@ -28,7 +29,7 @@ _ROLES = {
     "part_start": ("fileoffset",),
 }
 TIME_ROLES = ("start", "end", "duration", "part_start")
-_MEASURED = {"leveldb": "level_db", "confidence": "confidence", "leveldba": "level_dba"}
+_OPTIONAL = {name.replace("_", ""): name for name in OPTIONAL_COLUMNS}
 _NEVER_LABELS = re.compile(
     r"^(view|channel|index|id|participant|date|end|duration|)$|freq|power|^(begin|file|end(file|path))"
 )
@@ -51,7 +52,7 @@ class Columns:
 
     roles: dict[str, int]
     scales: dict[str, float] = field(default_factory=dict)
-    measured: dict[str, int] = field(default_factory=dict)
+    optional: dict[str, int] = field(default_factory=dict)
     width: int | None = None
     is_clock: bool | None = None
 
@@ -98,7 +99,7 @@ def from_header(
                 raise request.error(line, f"two columns give the {role}. Rename or remove one.")
     if "format" in roles and "name" in names:  # Audition's Type is the kind of marker.
         roles["label"] = names.index("name")
-    measured = {_MEASURED[name]: i for i, name in enumerate(names) if name in _MEASURED}
+    optional = {_OPTIONAL[name]: i for i, name in enumerate(names) if name in _OPTIONAL}
 
     wanted = request.column
     if wanted is None and isinstance(request.tier, str) and "tier" not in roles:
@@ -110,7 +111,7 @@ def from_header(
             )
         roles["label"] = names.index(_title(wanted).name)
     elif "label" not in roles:
-        taken = {*roles.values(), *measured.values()}
+        taken = {*roles.values(), *optional.values()}
         spare = [i for i, n in enumerate(names) if i not in taken and not _NEVER_LABELS.search(n)]
         if len(spare) > 1:
             choices = checks.quoted([cells[i] for i in spare])
@@ -125,7 +126,7 @@ def from_header(
     elif "format" in roles or re.search(r" - (hh|ss|msec)|elapsed", start):
         is_clock = False
     by_role = {role: scales[i] for role, i in roles.items()}
-    return Columns(roles, by_role, measured, len(cells), is_clock)
+    return Columns(roles, by_role, optional, len(cells), is_clock)
 
 
 def with_units(columns: Columns, cells: Sequence[str]) -> Columns | None:

@@ -3,7 +3,7 @@
 import re
 
 from snorehmm.errors import LabelError
-from snorehmm.segments import Timeline
+from snorehmm.segments import COLUMNS, Timeline, values_of
 from snorehmm.spreadsheet import defused, table_text
 
 
@@ -38,8 +38,6 @@ def raven_text(timeline: Timeline) -> str:
 
 
 def delimited_text(timeline: Timeline, delimiter: str) -> str:
-    names = ("start", "end", "label", "level_db", "confidence", "level_dba")
-    rows = [[getattr(segment, name) for name in names] for segment in timeline.segments]
     # The byte-order mark tells Excel that the text is UTF-8.
     mark = "" if all(s.label.isascii() for s in timeline.segments) else "\ufeff"
-    return mark + table_text([names, *rows], delimiter)
+    return mark + table_text([COLUMNS, *map(values_of, timeline.segments)], delimiter)

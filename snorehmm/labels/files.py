@@ -202,7 +202,7 @@ def _checked(parsed: Parsed, request: Request, label_map: LabelMap | None) -> La
                 f"start of the recording, and a label cannot end before it starts.",
             )
         _check_within_limit(row.end, row.line, request)
-        placed.append((Segment(row.start, row.end, name, **row.measured), request.place(row.line)))
+        placed.append((Segment(row.start, row.end, name, **row.optional), request.place(row.line)))
     placed.sort()
     segments = tuple(segment for segment, _ in placed)
     if not 0 <= parsed.start <= parsed.end:

@@ -9,10 +9,19 @@ from zoneinfo import ZoneInfo
 
 from snorehmm.errors import LabelError
 from snorehmm.labels.names import spellings
-from snorehmm.segments import BUNDLED_CLASSES, ClockSource, Finding, Segment, Timeline, united
+from snorehmm.segments import (
+    BUNDLED_CLASSES,
+    COLUMNS,
+    OPTIONAL_COLUMNS,
+    ClockSource,
+    Finding,
+    Segment,
+    Timeline,
+    united,
+    values_of,
+)
 
 FORMAT, VERSION = "snorehmm-segmentation", 1
-_COLUMNS = ["start", "end", "label", "level_db", "confidence", "level_dba"]
 
 
 def _portable(value: float | str) -> float | str | None:
@@ -39,12 +48,12 @@ def heading(timeline: Timeline) -> dict[str, Any]:
         "classes": timeline.classes,
         "findings": [{"code": f.code, "message": f.message} for f in timeline.findings],
         "checked": timeline.checked,
-        "columns": _COLUMNS,
+        "columns": COLUMNS,
     }
 
 
 def row(segment: Segment) -> list[float | str | None]:
-    return [_portable(getattr(segment, name)) for name in _COLUMNS]
+    return list(map(_portable, values_of(segment)))
 
 
 def json_text(timeline: Timeline) -> str:
@@ -91,25 +100,36 @@ def _text(value: object) -> str:
     return value
 
 
+def _fields(columns: list[str], rows: Iterable[Any]) -> Iterator[dict[str, Any]]:
+    """Each row's values by name. A column that a later release added is left out."""
+    if len(set(columns)) < len(columns) or not set(COLUMNS[:3]) <= set(columns):
+        raise ValueError(f"its columns must name {', '.join(COLUMNS[:3])} and no name twice")
+    is_text = {"label", *(name for name, v in OPTIONAL_COLUMNS.items() if isinstance(v, str))}
+    known = [
+        (i, n, _text if n in is_text else float) for i, n in enumerate(columns) if n in COLUMNS
+    ]
+    for cells in rows:
+        if not isinstance(cells, list) or len(cells) != len(columns):
+            raise ValueError(f"the row {cells!r:.60} does not have {len(columns)} cells")
+        yield {
+            name: read(cells[at])
+            for at, name, read in known
+            if cells[at] is not None or name not in OPTIONAL_COLUMNS
+        }
+
+
 def _timeline(data: dict[str, Any]) -> Timeline:
-    if data["columns"] != _COLUMNS:
-        raise ValueError(f"the columns must be {_COLUMNS}")
     classes = tuple(map(_text, data["classes"]))
+    kept, filtered = (
+        list(_fields(data["columns"], rows))
+        for rows in (data["segments"], data.get("set_aside", ()))
+    )
     # Someone who edits the file may type a class another way, or add one.
-    typed = spellings(
-        (_text(cells[2]) for cells in data["segments"]), None, (*BUNDLED_CLASSES, *classes)
-    )
+    typed = spellings((fields["label"] for fields in kept), None, (*BUNDLED_CLASSES, *classes))
     names = {label: label if label in classes else name or "" for label, name in typed.items()}
-
-    def restored(rows: Iterable[Any]) -> Iterator[Segment]:
-        for start, end, label, level, confidence, weighted in rows:
-            measured = (math.nan if v is None else float(v) for v in (level, confidence, weighted))
-            yield Segment(float(start), float(end), names.get(label, _text(label)), *measured)
-
-    segments, set_aside = (
-        list(restored(data["segments"])),
-        sorted(restored(data.get("set_aside", ()))),
-    )
+    for fields in (*kept, *filtered):
+        fields["label"] = names.get(fields["label"], fields["label"])
+    segments, set_aside = [Segment(**f) for f in kept], sorted(Segment(**f) for f in filtered)
     began = None if data["start_time"] is None else datetime.fromisoformat(data["start_time"])
     if began and data["time_zone"]:
         began = began.astimezone(ZoneInfo(data["time_zone"]))

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import PureWindowsPath
+from typing import Any
 
 from snorehmm import checks
 from snorehmm.errors import LabelError, SnoreHMMWarning
@@ -20,7 +21,7 @@ class Row:
     label: str
     line: int | None = None
     recording: str | None = None
-    measured: dict[str, float] = field(default_factory=dict)
+    optional: dict[str, Any] = field(default_factory=dict)
 
     @property
     def is_timed(self) -> bool:

@@ -3,17 +3,20 @@
 import csv
 import re
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from snorehmm.labels import columns, moments
 from snorehmm.labels.cells import Line, split
 from snorehmm.labels.columns import TIME_ROLES, Columns
 from snorehmm.labels.rows import Parsed, Request, Row
 from snorehmm.labels.text import TimeReader
+from snorehmm.segments import OPTIONAL_COLUMNS
 from snorehmm.spreadsheet import restored
 
 # A row's cells by role.
 Values = Mapping[str, str]
 _NO_VALUE = ("", "n/a", "na", "nan", "-")
+_NUMBER = re.compile(r"[+-]?(inf|\d*\.?\d+(e[+-]?\d+)?)", re.IGNORECASE)
 _DOTTED_CLOCK = re.compile(r"(\d\d)\.(\d\d)\.(\d\d)")
 
 
@@ -47,15 +50,15 @@ def read_table(text: str, request: Request) -> Parsed:
         if "selection" not in values or selection not in selections:  # Raven: a row per view.
             selections.add(selection)
             recording = restored(values.get("part" if by_part else "recording", "")) or None
-            measured = _numbers({name: values[name] for name in layout.measured})
-            rows.append(Row(round(start, 9), round(end, 9), label, line, recording, measured))
+            optional = _optional_fields({name: values[name] for name in layout.optional})
+            rows.append(Row(round(start, 9), round(end, 9), label, line, recording, optional))
     return Parsed(request.one_recording(rows, listed), may_start_early=times.is_clock)
 
 
 def _values(
     cells: Sequence[str], layout: Columns, delimiter: str, line: int, request: Request
 ) -> Values:
-    places = layout.roles | layout.measured
+    places = layout.roles | layout.optional
     values = {role: cells[at] if at < len(cells) else "" for role, at in places.items()}
     if layout.width is None and delimiter == " " and layout.roles["label"]:
         values["label"] = " ".join(cells[layout.roles["label"] :])
@@ -141,11 +144,16 @@ class _Times:
         return self._seconds(cell) * self._scales.get(role, 1)
 
 
-def _numbers(cells: dict[str, str]) -> dict[str, float]:
-    """Levels and confidences, where they are numbers: other tools write "high" or "80%"."""
-    plain = {k: v.lstrip("'").replace(",", ".").replace("\u2212", "-") for k, v in cells.items()}
-    form = re.compile(r"[+-]?(inf|\d*\.?\d+(e[+-]?\d+)?)", re.IGNORECASE)
-    return {name: float(cell) for name, cell in plain.items() if form.fullmatch(cell)}
+def _optional_fields(cells: dict[str, str]) -> dict[str, Any]:
+    """Numbers are kept only where they are numbers: other tools write "high" or "80%"."""
+    found: dict[str, Any] = {}
+    for name, cell in cells.items():
+        number = cell.lstrip("'").replace(",", ".").replace("\u2212", "-")
+        if isinstance(OPTIONAL_COLUMNS[name], str):
+            found[name] = restored(cell)
+        elif _NUMBER.fullmatch(number):
+            found[name] = float(number)
+    return found
 
 
 def _layout(lines: list[Line], request: Request) -> tuple[Columns, list[Line]]:

@@ -4,6 +4,8 @@ A cycle may sound once or twice, as in and out, so sounds cannot simply be count
 which the pattern of sounds repeats says how to group them.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

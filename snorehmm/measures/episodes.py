@@ -1,5 +1,7 @@
 """Runs of snoring, and the quiet pauses inside them."""
 
+from __future__ import annotations
+
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence

@@ -1,5 +1,7 @@
 """How loud snores are: in dBFS, or in dB(A) sound pressure level once calibrated."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """A night's figures in one value."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass

@@ -6,7 +6,7 @@ docs/method.md explains each addition, and docs/benchmarks.md shows what it give
 from dataclasses import replace
 
 from snorehmm.methods import duckitt
-from snorehmm.methods.corpus import Corpus
+from snorehmm.methods.corpus import PAPER_SCENES, Corpus
 from snorehmm.model.network import Network, SoundClass
 from snorehmm.training.fitting import Fitted, fit_network
 
@@ -26,12 +26,14 @@ NETWORK = Network(
 RECIPE = replace(
     duckitt.RECIPE,
     passes=1,
-    context_steps=22_000,  # A small net that hears flutter and voicing, 2.6 s either way.
+    context_steps=22_000,  # A small net on flutter and voicing, 2.6 s either way.
     breathing_cycle=True,  # One breath holds one snore, unless both halves vibrate.
-    verify=True,  # Each sound is judged again beside its likes and the last minute's snores.
+    verify=True,  # Each sound is classified again, beside its neighbours and in its bout.
 )
-SCENES = 4200
+# The default's own use of the corpus. A class added here and above concerns no other method.
+SCENES, SCENE_COUNT = replace(PAPER_SCENES), 4200
 
 
 def fit(corpus: Corpus) -> Fitted:
-    return fit_network(corpus.scenes(SCENES), NETWORK, RECIPE)
+    scenes = corpus.scenes(SCENE_COUNT, SCENES, corpus.noisy_rooms())
+    return fit_network(scenes, NETWORK, replace(RECIPE, seed=corpus.seed))

@@ -44,6 +44,7 @@ SNORE_BIAS = 1.0
 
 def fit(corpus: Corpus) -> Fitted:
     # Section 2.3: hours of frequent snoring. A cepstral mean moves with the share of snoring.
-    fitted = fit_network([*corpus.snorers(1000), *corpus.unmixed_snoring()], NETWORK, RECIPE)
+    recordings = [*corpus.snorers(1000), *corpus.unmixed_snoring()]
+    fitted = fit_network(recordings, NETWORK, replace(RECIPE, seed=corpus.seed))
     biased = replace(fitted.parameters, weights=Weights(target_bias=SNORE_BIAS))
     return fitted._replace(parameters=biased)

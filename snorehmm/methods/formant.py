@@ -1,12 +1,14 @@
 """Interest regions and their formants, as published for smartphones. The classifier is ours."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Self
 
 import numpy as np
 import scipy.fft
-from scipy.ndimage import binary_closing, grey_opening, minimum_filter1d, uniform_filter1d
+from scipy.ndimage import binary_closing, grey_opening, uniform_filter1d
 
 from snorehmm import checks
 from snorehmm.audio.mono import excerpts
@@ -25,26 +27,9 @@ from snorehmm.runtime.stages import Chain, Stage
 from snorehmm.segments import SILENCE, SNORE, Segment
 
 RATE, ORDER, PIECE = 8_000, 40, 800
-_AVERAGED_PIECES, _FACTOR = 15, 6
-_BACKGROUND_PIECES, _BRIDGED_PIECES = 300, 2
 _LONGEST_ANALYSED = 30.0
 _BAND_EDGES = np.geomspace(60, 3900, 17).astype(int) * PIECE // RATE
 _LEAST_DB, _SHARE_OF_LOUDEST = 3.5, 0.4
-
-
-def _deviations(samples: Array) -> Array:
-    return np.asarray(samples[: len(samples) // PIECE * PIECE].reshape(-1, PIECE).std(axis=1))
-
-
-def interest_regions(samples: Array) -> list[tuple[int, int]]:
-    """Runs of 0.1 s pieces whose deviation is six times the quietest 15-piece mean nearby."""
-    deviations = _deviations(samples)
-    if not deviations.any():
-        return []
-    means = uniform_filter1d(deviations, _AVERAGED_PIECES)
-    means[minimum_filter1d(deviations, _AVERAGED_PIECES) == 0] = np.inf  # Muted, not quiet.
-    spikes = deviations > _FACTOR * minimum_filter1d(means, _BACKGROUND_PIECES)
-    return runs(spikes | binary_closing(spikes, np.ones(_BRIDGED_PIECES + 1)))
 
 
 def _levels_over_the_room(samples: Array) -> Array:
@@ -112,7 +97,7 @@ def formants(
     return Formants(*found)
 
 
-def _describe(kind: type["Formant"], minutes: Sequence[Minute[None]], index: int) -> Cases:
+def _describe(kind: type[Formant], minutes: Sequence[Minute[None]], index: int) -> Cases:
     samples, own = np.concatenate([minute.samples for minute in minutes]), minutes[index]
     offset = round((own.start - minutes[0].start) * RATE)
     spans, rows = [], []
@@ -148,25 +133,15 @@ class Formant(Detector):
 
     def _judged(self, cases: Cases, sensitivity_bias: float) -> Verdicts:
         margins = self._classifier.margins(cases.features)[:, 0]
-        return snore_or_other(cases.spans, 2 * (margins + sensitivity_bias) + self._LEANING)
+        return snore_or_other(cases.spans, 2 * (margins + sensitivity_bias) + self._BIAS)
 
     @classmethod
     def _classifier_from(cls, arrays: Arrays, classes: int) -> Svm:
         return svm_from(arrays, cls._FEATURE_COUNT, 1)
 
 
-class _FirstFormant(Formant):
-    """The paper's own regions, and no levels."""
-
-    _REVISION, _LEANING, _FEATURE_COUNT = 1, 0, 7
-
-    @staticmethod
-    def _regions(samples: Array) -> list[tuple[int, int, list[float]]]:
-        return [(first, stop, []) for first, stop in interest_regions(samples)]
-
-
 DETECTOR = Formant
 
 
 def fit(corpus: Corpus) -> Detector:
-    return fit_detector(Formant, corpus.mostly_snoring())
+    return fit_detector(Formant, corpus.mostly_snoring(), seed=corpus.seed)

@@ -35,13 +35,13 @@ def amplitude_entropy(rows: Array) -> Array:
     return np.asarray(entr(counts / rows.shape[1]).sum(axis=1) / np.log(2))
 
 
-def _parts(samples: Array, parts: int) -> Array:
+def in_parts(samples: Array, parts: int) -> Array:
     """A row for each fiftieth of a second, filled up to a multiple of `parts` rows."""
     size = RATE // PARTS
     return np.pad(samples, (0, -len(samples) % (parts * size))).reshape(-1, size)
 
 
-def _cases(start: float, rows: Array, energies: Sequence[Array], parts: int) -> Cases:
+def cases_of(start: float, rows: Array, energies: Sequence[Array], parts: int) -> Cases:
     """Each holds the features of so many `parts`."""
     exponents = largest_exponents(rows, dimensions=3, lag=2, exclude=10, steps=4)
     features = np.column_stack([*energies, amplitude_entropy(rows), exponents]).astype(np.float32)
@@ -52,11 +52,11 @@ def _cases(start: float, rows: Array, energies: Sequence[Array], parts: int) -> 
 
 def _describe(minutes: Sequence[Minute[None]], index: int) -> Cases:
     """Ours: energy over the room's, as well as under the loudest; and tenths, not seconds."""
-    rows = _parts(sosfilt(_NO_RUMBLE, minutes[index].samples), _TENTH)
+    rows = in_parts(sosfilt(_NO_RUMBLE, minutes[index].samples), _TENTH)
     power = np.mean(np.square(rows), axis=1)
     energy = 10 * np.log10(np.maximum(power / strangers.background(power, PARTS), 0.1))
     energies = np.minimum(energy, 30), strangers.below_loudest(energy, PARTS)
-    return _cases(minutes[index].start, rows, energies, _TENTH)
+    return cases_of(minutes[index].start, rows, energies, _TENTH)
 
 
 class Snorebox(Detector):
@@ -77,7 +77,7 @@ class Snorebox(Detector):
     def _judged(self, cases: Cases, sensitivity_bias: float) -> Verdicts:
         margins = self._classifier.margins(cases.features.reshape(-1, self._VALUES))
         means = self._smoothed(margins.reshape(len(cases.spans), -1).mean(axis=1))
-        return snore_or_other(cases.spans, 2 * (means + sensitivity_bias) + self._LEANING)
+        return snore_or_other(cases.spans, 2 * (means + sensitivity_bias) + self._BIAS)
 
     def _smoothed(self, margins: Array) -> Array:
         return strangers.smoothed(margins, PARTS / _TENTH)
@@ -87,26 +87,8 @@ class Snorebox(Detector):
         return svm_from(arrays, cls._VALUES, 1)
 
 
-def _describe_seconds(minutes: Sequence[Minute[None]], index: int) -> Cases:
-    rows = _parts(minutes[index].samples, PARTS)
-    power = np.mean(np.square(rows, dtype=np.float64), axis=1)
-    background = np.percentile(power[power > 0], 10) if power.any() else 1.0
-    energy = 10 * np.log10(np.maximum(power / background, 0.1))
-    return _cases(minutes[index].start, rows, [energy], PARTS)
-
-
-class _FirstSnorebox(Snorebox):
-    """Three features, and one decision for each whole second."""
-
-    _REVISION, _LEANING = 1, 0
-    _VALUES, _FEATURE_COUNT, _described = 3, 3 * PARTS, staticmethod(_describe_seconds)
-
-    def _smoothed(self, margins: Array) -> Array:
-        return margins
-
-
 DETECTOR = Snorebox
 
 
 def fit(corpus: Corpus) -> Detector:
-    return fit_detector(Snorebox, corpus.mostly_snoring())
+    return fit_detector(Snorebox, corpus.mostly_snoring(), seed=corpus.seed)

@@ -91,7 +91,7 @@ class Sun(Detector):
 
     def _judged(self, cases: Cases, sensitivity_bias: float) -> Verdicts:
         margins = self._margins(cases.features)
-        margins[:, 0] += sensitivity_bias + self._LEANING / 2
+        margins[:, 0] += sensitivity_bias + self._BIAS / 2
         return Verdicts(
             cases.spans, margins.argmax(axis=1), softmax(2 * margins, axis=1).max(axis=1)
         )
@@ -107,17 +107,8 @@ class Sun(Detector):
         return svm_from(arrays, cls._FEATURE_COUNT, classes)
 
 
-class _FirstSun(Sun):
-    """The paper's features alone, with nothing to smooth the frames."""
-
-    _REVISION, _LEANING, _FEATURE_COUNT, _measure = 1, 0, 6, staticmethod(sub_band_features)
-
-    def _margins(self, features: Array) -> Array:
-        return np.asarray(self._classifier.margins(features))
-
-
 DETECTOR = Sun
 
 
 def fit(corpus: Corpus) -> Detector:
-    return fit_detector(Sun, corpus.mostly_snoring())
+    return fit_detector(Sun, corpus.mostly_snoring(), seed=corpus.seed)

@@ -13,7 +13,7 @@ from snorehmm.errors import ModelError
 from snorehmm.files import PathLike, open_to_read, printable, replacing
 from snorehmm.runtime.arrays import Array
 
-FORMAT, VERSION = "snorehmm-model", 2
+FORMAT, VERSION = "snorehmm-model", 3
 MOST_BYTES = 2**30
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, tokenize.TokenError, SyntaxError, EOFError, OSError),
@@ -49,7 +49,7 @@ def read(path: PathLike) -> tuple[dict[str, Any], "Arrays"]:
             raise ModelError(
                 f"{name} is not a snorehmm model, or is damaged ({error}). Copy or train it again."
             ) from error
-    if header.get("version") not in (1, VERSION):  # Version 2 only adds to version 1.
+    if header.get("version") not in range(1, VERSION + 1):
         raise ModelError(
             f"{name} has format version {header.get('version')!r}, and this release reads "
             f"up to version {VERSION}. Upgrade snorehmm."
@@ -60,8 +60,15 @@ def read(path: PathLike) -> tuple[dict[str, Any], "Arrays"]:
 class Arrays:
     """A file's arrays, checked as they are taken. Faults raise ValueError."""
 
-    def __init__(self, arrays: Mapping[str, Array]) -> None:
-        self._arrays = arrays
+    def __init__(self, arrays: Mapping[str, Array], prefix: str = "") -> None:
+        self._arrays, self._prefix = arrays, prefix
+
+    def under(self, part: str) -> "Arrays":
+        """Those of one part of a model, whose names begin with ``part.``."""
+        return Arrays(self._arrays, f"{self._prefix}{part}.")
+
+    def with_array(self, name: str, array: Array) -> "Arrays":
+        return Arrays({**self._arrays, self._prefix + name: array}, self._prefix)
 
     def floats(self, name: str, *shape: int | None, dtype: type = np.float64) -> Array:
         """None in `shape` stands for any size."""
@@ -74,7 +81,7 @@ class Arrays:
         return array.astype(np.int64)
 
     def _take(self, name: str, shape: tuple[int | None, ...], kinds: str) -> Array:
-        if name not in self._arrays:
+        if (name := self._prefix + name) not in self._arrays:
             raise ValueError(f"{name} is missing")
         array = self._arrays[name]
         fits = array.ndim == len(shape) and all(

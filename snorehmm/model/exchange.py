@@ -13,7 +13,8 @@ from snorehmm.hmm.graph import Transitions
 from snorehmm.hmm.mixtures import Mixtures
 from snorehmm.model.network import Network, SoundClass
 from snorehmm.model.parameters import Parameters
-from snorehmm.model.stored import check_mixtures, check_transitions
+from snorehmm.model.scorers.gaussians import check_mixtures
+from snorehmm.model.stored import check_transitions
 from snorehmm.model.topology import units
 from snorehmm.runtime.arrays import Array
 from snorehmm.segments import SILENCE, SNORE

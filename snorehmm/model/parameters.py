@@ -8,21 +8,23 @@ from snorehmm.features.settings import FeatureSettings, Grid
 from snorehmm.features.spectra import Detail
 from snorehmm.hmm.cycle import with_cycle
 from snorehmm.hmm.graph import Graph, Transitions, free_graph
-from snorehmm.hmm.mixtures import Mixtures, Scorer
-from snorehmm.model.context import ContextNet
+from snorehmm.hmm.mixtures import Mixtures
+from snorehmm.model.layout import Layout
 from snorehmm.model.network import Network, penalties
+from snorehmm.model.scorers.gaussians import Gaussians
+from snorehmm.model.scorers.protocol import EmissionScorer
 from snorehmm.model.topology import minimum_durations
-from snorehmm.model.verifier import Verifier, VerifierV1
+from snorehmm.model.verifiers.protocol import Verifier
 
 
 @dataclass(frozen=True)
 class Weights:
     """How the score streams are mixed for decoding, and tempered for confidence.
 
-    A state's score per frame is ``mixtures * log density + context * log probability``; the
+    A state's score per frame is ``mixtures * log density + context * its log score``; the
     target class's states get `target_bias` more. For confidence, scores and penalties are
-    multiplied by `temperature`, and each new segment costs `entry_relief` nats less: weakened
-    evidence could not otherwise pay for a short one.
+    multiplied by `temperature`, and each new segment costs `entry_relief` nats less, or the
+    tempered scores could never outweigh the transitions into a short one.
     """
 
     mixtures: float = 1.0
@@ -42,7 +44,10 @@ class Cycle:
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """`target` is the class that sensitivity acts on; `quiet` takes digital silence."""
+    """`target` is the class that sensitivity acts on; `quiet` takes digital silence.
+
+    `context` is a second emission scorer, beside the Gaussians.
+    """
 
     network: Network
     features: FeatureSettings
@@ -50,14 +55,24 @@ class Parameters:
     transitions: Transitions
     target: str
     quiet: str | None = None
-    context: ContextNet | None = None
+    context: EmissionScorer | None = None
     weights: Weights = Weights()
-    verifier: Verifier | VerifierV1 | None = None
+    verifier: Verifier | None = None
     cycle: Cycle | None = None
 
     @cached_property
-    def scorer(self) -> Scorer:
-        return Scorer(self.mixtures)
+    def layout(self) -> Layout:
+        return Layout(self.network, self.features.dimensions, self.target, self.quiet)
+
+    @cached_property
+    def gaussians(self) -> Gaussians:
+        return Gaussians(self.mixtures)
+
+    @cached_property
+    def streams(self) -> list[tuple[EmissionScorer, float]]:
+        """Each emission scorer, and the weight of its scores in their sum."""
+        context = [] if self.context is None else [(self.context, self.weights.context)]
+        return [(self.gaussians, self.weights.mixtures), *context]
 
     @cached_property
     def graph(self) -> Graph:
@@ -89,9 +104,11 @@ class Parameters:
 
     @property
     def detail(self) -> Detail:
-        if self.context is None:
-            return Detail.CEPSTRA
-        return Detail.BANDS if self.context.flutter is None else Detail.FLUTTER
+        return max(scorer.detail for scorer, _ in self.streams)
+
+    @property
+    def halo(self) -> int:
+        return max(scorer.halo for scorer, _ in self.streams)
 
     def states_of(self, name: str) -> slice:
         unit, units = self.network.names.index(name), self.transitions.units.tolist()

@@ -1,5 +1,6 @@
 // A night's segments, and the reader's corrections. Nothing here touches the page.
-// A segment is a row of the result file: [start, end, label, level, confidence, A-weighted level].
+// A segment is a row of the result file. It begins [start, end, label, level, confidence,
+// A-weighted level]; `result.columns` names these and any that follow.
 const NOT_SLEEPER = "not sleeper", MUTE = "-inf";
 // As in labels/correcting.py, measures/heard.py and measures/episodes.py.
 const SLIVER = 0.05, GATE = 8, LONGEST_GAP = 10, FEWEST_SNORES = 3;
@@ -45,7 +46,8 @@ function corrected(result, [from, to, label]) {
     [part(s, 0, start), part(s, end, Infinity)].filter((piece) => piece[0] < piece[1]));
   const level = meanLevel(touched, start, end, 3);
   const mutes = touched.filter((s) => s[3] === MUTE && level !== MUTE).map((s) => part(s, start, end));
-  const added = [start, end, label, level, 1, meanLevel(touched, start, end, 5)];
+  const fields = { start, end, label, level_db: level, confidence: 1, level_dba: meanLevel(touched, start, end, 5) };
+  const added = result.columns.map((name) => fields[name] ?? null);
   return {
     ...result,
     classes: [...new Set([...result.classes, label])],

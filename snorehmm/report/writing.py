@@ -1,5 +1,7 @@
 """The one function that writes a report."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 

@@ -128,7 +128,7 @@ class _NoBar:
     total: float | None = None
 
     def update(self, _: float = 1) -> None:
-        """Nobody is watching."""
+        """Show nothing."""
 
 
 @contextmanager

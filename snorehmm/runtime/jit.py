@@ -27,7 +27,7 @@ _has_announced = False
 _Cache: Any = caching.FunctionCache
 
 
-class _ForgivingCache(_Cache):  # type: ignore[misc]
+class _TolerantCache(_Cache):  # type: ignore[misc]
     """A cache left damaged by a crash, or on a full disk, costs only the time to compile."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
@@ -50,7 +50,7 @@ def _compiled(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     compiled: Any = numba.njit(**options)(function)
     try:
-        compiled._cache = _ForgivingCache(function)
+        compiled._cache = _TolerantCache(function)
     except RuntimeError:  # Neither the package nor the home folder can hold a cache.
         compiled._cache.load_overload = lambda *_: _announce()
     return cast(Function, compiled)

@@ -1,7 +1,7 @@
 """A fixed run of small matrix products over rows of frames, in one call.
 
 Each value is a row that runs along time. A product's inputs are named by their places in one
-table, and a place plus ``n`` is the same row ``n`` frames later. So convolutions, strided or
+table, and a place residual ``n`` is the same row ``n`` frames later. So convolutions, strided or
 dilated, read their inputs where they lie, and Python is not needed between one and the next.
 """
 
@@ -20,12 +20,12 @@ from snorehmm.runtime.simd import (
     load_wide,
     padded,
     store,
-    turn_square,
+    transpose_tile,
 )
 
 # Outputs that are summed at once.
 BLOCK = 4
-PLAIN, RECTIFIED, SQUARED = range(3)
+LINEAR, RECTIFIED, SQUARED = range(3)
 
 
 def blocked(weights: Array) -> Array:
@@ -56,18 +56,18 @@ class Products:
         inputs: Array,
         weights: Array,
         bias: Array | float,
-        finish: int,
+        activation: int,
         ahead: int = 0,
         out: Array | None = None,
-        plus: Array | None = None,
+        residual: Array | None = None,
     ) -> Array:
-        """``out = finish(inputs @ weights + bias) + plus``, for `ahead` more frames than asked."""
+        """``out = activation(inputs @ weights + bias) + residual``, and `ahead` frames more."""
         out = self.rows(weights.shape[1]) if out is None else out
         table = blocked(np.vstack([np.broadcast_to(bias, weights.shape[1]), weights]))
         first_input, first_weight = sum(map(len, self._inputs)), sum(map(len, self._weights))
-        added = (0, 0) if plus is None else (plus[0], self.width)
+        added = (0, 0) if residual is None else (residual[0], self.width)
         self._steps.append(
-            (first_input, inputs.size, first_weight, len(table), out[0], *added, finish, ahead)
+            (first_input, inputs.size, first_weight, len(table), out[0], *added, activation, ahead)
         )
         self._most_frames = min(self._most_frames, self._capacity - ahead)
         self._inputs.append(inputs.ravel())
@@ -99,7 +99,7 @@ def _run(steps: Array, inputs: Array, weights: Array, frames: int, table: Array)
     width = table.shape[1]
     for step in range(len(steps)):
         first_input, count, blocks = steps[step, 0], steps[step, 1], steps[step, 3]
-        stride, finish = steps[step, 6], steps[step, 7]
+        stride, activation = steps[step, 6], steps[step, 7]
         for frame in range(0, frames + steps[step, 8], WIDE_LANES):
             for block in range(blocks):
                 row = np.uint64(steps[step, 2] + block * (count + 1))
@@ -112,16 +112,16 @@ def _run(steps: Array, inputs: Array, weights: Array, frames: int, table: Array)
                     b += value * weights[row, 1]
                     c += value * weights[row, 2]
                     d += value * weights[row, 3]
-                if finish == RECTIFIED:
+                if activation == RECTIFIED:
                     a, b, c, d = larger(a, 0), larger(b, 0), larger(c, 0), larger(d, 0)
-                elif finish == SQUARED:
+                elif activation == SQUARED:
                     a, b, c, d = a * a, b * b, c * c, d * d
                 out = steps[step, 4] + BLOCK * block * width + frame
-                plus = steps[step, 5] + BLOCK * block * stride + frame
-                store(table, (0, out), a + load_wide(table, (0, plus)))
-                store(table, (0, out + width), b + load_wide(table, (0, plus + stride)))
-                store(table, (0, out + 2 * width), c + load_wide(table, (0, plus + 2 * stride)))
-                store(table, (0, out + 3 * width), d + load_wide(table, (0, plus + 3 * stride)))
+                residual = steps[step, 5] + BLOCK * block * stride + frame
+                store(table, (0, out), a + load_wide(table, (0, residual)))
+                store(table, (0, out + width), b + load_wide(table, (0, residual + stride)))
+                store(table, (0, out + 2 * width), c + load_wide(table, (0, residual + 2 * stride)))
+                store(table, (0, out + 3 * width), d + load_wide(table, (0, residual + 3 * stride)))
 
 
 def into_columns(source: Array, starts: Array, out: Array) -> None:
@@ -139,4 +139,6 @@ def _into_columns(source: Array, starts: Array, out: Array) -> None:
         return
     for column in range(0, columns, LANES):
         for row in range(0, rows, LANES):  # The last square overlaps the one before.
-            turn_square(source, starts, min(row, rows - LANES), min(column, columns - LANES), out)
+            transpose_tile(
+                source, starts, min(row, rows - LANES), min(column, columns - LANES), out
+            )

@@ -88,7 +88,7 @@ def logarithm(vector: Any) -> Any:
     return np.log(vector)
 
 
-def turn_square(source: Array, starts: Array, row: int, column: int, out: Array) -> None:
+def transpose_tile(source: Array, starts: Array, row: int, column: int, out: Array) -> None:
     """One square, `LANES` wide, of ``out[row, column] = source[starts[column] + row]``."""
     places = starts[column : column + LANES] + row + np.arange(LANES)[:, None]
     out[row : row + LANES, column : column + LANES] = source[places]
@@ -179,7 +179,7 @@ def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
-def _turn_square(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _transpose_tile(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     source, starts, _, _, out = zip(signature.args, values, strict=True)
     row, column = (context.cast(builder, values[i], signature.args[i], types.intp) for i in (2, 3))
     at, half = partial(_pointer, context, builder), LANES // 2
@@ -207,7 +207,7 @@ def _any_below(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.icmp_unsigned("!=", bits, bits.type(0))
 
 
-def _times_plus(builder: Any, a: Any, b: Any, c: Any) -> Any:
+def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
     b, c = (a.type([v] * a.type.count) if isinstance(v, float) else v for v in (b, c))
     return builder.fadd(builder.fmul(a, b, flags=("contract",)), c, flags=("contract",))
 
@@ -215,16 +215,16 @@ def _times_plus(builder: Any, a: Any, b: Any, c: Any) -> Any:
 def _polynomial(builder: Any, value: Any, factors: list[float]) -> Any:
     total = value.type([factors[-1]] * value.type.count)
     for factor in reversed(factors[:-1]):
-        total = _times_plus(builder, total, value, factor)
+        total = _multiply_add(builder, total, value, factor)
     return total
 
 
 def _exponential(builder: Any, value: Any) -> Any:
     """A power of two, set in the exponent's bits, times the Taylor series of what is left."""
-    shifted = _times_plus(builder, value, 1 / math.log(2), _ROUNDER)
+    shifted = _multiply_add(builder, value, 1 / math.log(2), _ROUNDER)
     twos = builder.fsub(shifted, _REGISTER([_ROUNDER] * LANES))
-    rest = _times_plus(builder, twos, -_SHORT_LOG_2, value)
-    rest = _times_plus(builder, twos, _SHORT_LOG_2 - math.log(2), rest)
+    rest = _multiply_add(builder, twos, -_SHORT_LOG_2, value)
+    rest = _multiply_add(builder, twos, _SHORT_LOG_2 - math.log(2), rest)
     series = _polynomial(builder, rest, [1 / math.factorial(power) for power in range(8)])
     exponent = builder.shl(builder.bitcast(shifted, _INTEGERS), _INTEGERS([23] * LANES))
     return builder.bitcast(builder.add(builder.bitcast(series, _INTEGERS), exponent), _REGISTER)
@@ -239,8 +239,8 @@ def _logarithm(builder: Any, value: Any) -> Any:
     ratio = builder.fdiv(builder.fsub(rest, one), builder.fadd(rest, one))
     series = _polynomial(builder, builder.fmul(ratio, ratio), [2 / n for n in (1, 3, 5, 7, 9)])
     twos = builder.sitofp(twos, _REGISTER)
-    small = _times_plus(builder, twos, math.log(2) - _SHORT_LOG_2, builder.fmul(ratio, series))
-    return _times_plus(builder, twos, _SHORT_LOG_2, small)
+    small = _multiply_add(builder, twos, math.log(2) - _SHORT_LOG_2, builder.fmul(ratio, series))
+    return _multiply_add(builder, twos, _SHORT_LOG_2, small)
 
 
 def _define_operation(function: Any, instruction: str) -> None:
@@ -265,11 +265,11 @@ _define(
     (types.Array, types.Any, _Vector),
 )
 _define(
-    turn_square,
+    transpose_tile,
     lambda source, starts, row, column, out: (
         types.none if _is_plain(source) and _is_plain(out) else None
     ),
-    _turn_square,
+    _transpose_tile,
     (types.Array, types.Array, types.Integer, types.Integer, types.Array),
 )
 _define(any_below, lambda a, b: types.boolean, _any_below, (_Vector, _Vector))

@@ -9,15 +9,13 @@ from itertools import pairwise
 import numpy as np
 
 from snorehmm import checks
-from snorehmm.decoding.context import embedding
 from snorehmm.decoding.decoder import Decoder
 from snorehmm.decoding.scoring import Scored, score_chunk
 from snorehmm.errors import LabelError, SnoreHMMWarning
-from snorehmm.features.floor import over_floor
 from snorehmm.hmm import estimation
 from snorehmm.hmm.embedded import Statistics
-from snorehmm.model.context import STRIDE, ContextNet
 from snorehmm.model.parameters import Parameters
+from snorehmm.model.scorers.context import ContextNet
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.stages import run
 from snorehmm.runtime.threads import serial_blas
@@ -72,24 +70,23 @@ def completed(parameters: Parameters, recording: Labelled) -> Labelled:
 
 def adapted(parameters: Parameters, recordings: Sequence[Labelled], relevance: float) -> Parameters:
     recordings = [aligned(parameters, recording) for recording in recordings]
-    totals = Statistics.empty(parameters.scorer)
+    totals = Statistics.empty(parameters.gaussians)
     for recording in recordings:
         totals.add(recording_statistics(parameters, False, recording))
     if not totals.occupancy.any():
         raise LabelError("There is no labelled, or no confidently recognised, sound to adapt to.")
     mixtures, net = (
-        estimation.adapted(parameters.scorer, totals.moments, relevance),
+        estimation.adapted(parameters.gaussians, totals.moments, relevance),
         parameters.context,
     )
-    if net is not None:
+    if isinstance(net, ContextNet):
         with serial_blas:
-            keep_every = 1 + int(totals.occupancy.sum() / STRIDE / _MOST_EXAMPLES)
+            keep_every = 1 + int(totals.occupancy.sum() / net.stride / _MOST_EXAMPLES)
             hidden, states = _examples(parameters, net, recordings, keep_every)
             net = remembering(
                 net,
                 hidden,
                 parameters.transitions.units[states],
-                parameters.transitions.units,
                 relevance,
             )
     return replace(parameters, mixtures=mixtures, context=net)
@@ -103,8 +100,8 @@ def _examples(
     for recording in recordings:
         for piece in pieces(recording, parameters.network, parameters.features, parameters.detail):
             for chunks, index, wanted in piece.by_chunk():
-                values = embedding(net, over_floor(chunks, index, net.halo), len(wanted))
-                kept = np.flatnonzero(wanted[::STRIDE] != UNLABELLED)[::keep_every]
+                values = net.embeddings(chunks, index)
+                kept = np.flatnonzero(wanted[:: net.stride] != UNLABELLED)[::keep_every]
                 hidden.append(values[kept])
-                states.append(wanted[::STRIDE][kept])
+                states.append(wanted[:: net.stride][kept])
     return np.concatenate(hidden), np.concatenate(states)

@@ -19,11 +19,11 @@ from snorehmm.training.recordings import Labelled
 
 
 def recording_statistics(parameters: Parameters, all_paths: bool, recording: Example) -> Statistics:
-    scorer, totals = parameters.scorer, Statistics.empty(parameters.scorer)
+    gaussians, totals = parameters.gaussians, Statistics.empty(parameters.gaussians)
     with serial_blas:
         for piece in pieces(recording, parameters.network, parameters.features):
             totals.add(
-                statistics(scorer, parameters.transitions, piece.features, piece.runs, all_paths)
+                statistics(gaussians, parameters.transitions, piece.features, piece.runs, all_paths)
             )
     return totals
 

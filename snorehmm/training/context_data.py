@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snorehmm.decoding.context import floor_shape
 from snorehmm.features.floor import over_floor
-from snorehmm.features.flutter import FLUTTER_VALUES
+from snorehmm.features.flutter import FLUTTER_STRIDE, FLUTTER_VALUES
 from snorehmm.features.spectra import CELL_FRAMES, CONTEXT_BANDS, Spectra
-from snorehmm.model.context import FRONT_REACH, STRIDE
+from snorehmm.nets.layers import ALL_BANDS, Architecture
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.jit import kernel
 from snorehmm.training.pieces import UNLABELLED
@@ -35,13 +34,12 @@ class Example(NamedTuple):
 
 def example(chunks: Sequence[Spectra], index: int, states: Array) -> Example:
     """The example of ``chunks[index]``, whose frames are in `states`."""
-    heard = over_floor(chunks, index, 0)
-    padded = np.full(len(heard.excess), UNLABELLED, np.int16)
+    inputs = over_floor(chunks, index, 0)
+    padded = np.full(len(inputs.excess), UNLABELLED, np.int16)
     padded[: len(states)] = states
     # Eighths of a nat (half a dB) in one byte.
-    excess = np.rint(np.clip(heard.excess * 8, -16, 239) + 16).astype(np.uint8)
-    floor = floor_shape(heard.floor).astype(np.float32)
-    return Example(excess, floor, heard.flutter.astype(np.float16), padded)
+    excess = np.rint(np.clip(inputs.excess * 8, -16, 239) + 16).astype(np.uint8)
+    return Example(excess, inputs.floor, inputs.vibration.astype(np.float16), padded)
 
 
 def spooled(examples: Iterable[Example], folder: Path) -> Example:
@@ -63,20 +61,24 @@ def spooled(examples: Iterable[Example], folder: Path) -> Example:
 class Batches:
     """Random crops, stretched, shifted and masked. Hard negatives are drawn more often."""
 
-    def __init__(self, examples: Example, rng: np.random.Generator) -> None:
-        self._examples, self._rng = examples, rng
+    def __init__(self, examples: Example, shape: Architecture, rng: np.random.Generator) -> None:
+        self._examples, self._rng, self._stride = examples, rng, shape.stride
+        # In fitting, layers over all bands wrap round in time. Only those before need a margin.
+        first_dense = next(s for s in shape.layers if s.kernel[1] == ALL_BANDS)
+        self._margin = shape.margins["excess"] - shape.margins[first_dense.sources[0]]
         starts = np.arange(0, len(examples.states), _STRETCH_FRAMES)
         self._labelled = np.maximum.reduceat(examples.states, starts) != UNLABELLED
         self._difficulty = np.zeros(len(starts))
         self._frames = np.zeros((BATCH, OUTPUTS), np.int64)
 
-    def draw(self) -> tuple[Array, Array, Array]:
-        """Bands (batch, frames, bands, 2), flutter (batch, outputs, values), and states."""
+    def draw(self) -> tuple[dict[str, Array], Array]:
+        """The net's inputs, each (batch, rows, bands, channels), and each output's state."""
         rng, (excess, floor, flutter, states) = self._rng, self._examples
-        odds = np.cumsum(self._labelled * (1 + HARD_WEIGHT * self._difficulty))
-        stretches = np.searchsorted(odds, rng.uniform(0, odds[-1], BATCH), side="right")
+        cumulative = np.cumsum(self._labelled * (1 + HARD_WEIGHT * self._difficulty))
+        stretches = np.searchsorted(cumulative, rng.uniform(0, cumulative[-1], BATCH), side="right")
         centres = (stretches + rng.uniform(-1, 2, BATCH)) * _STRETCH_FRAMES
-        length = STRIDE * OUTPUTS + 2 * FRONT_REACH
+        stride, margin = self._stride, self._margin
+        length = stride * OUTPUTS + 2 * margin
         pace = np.exp(rng.uniform(-STRETCH, STRETCH, (BATCH, 1)))
         frames = (centres[:, None] + pace * (np.arange(length) - length / 2)).astype(np.int64)
         frames %= len(states)
@@ -88,13 +90,18 @@ class Batches:
             0.85, 1.15, (BATCH, 1)
         )
         gains *= np.exp(np.cumsum(rng.normal(0, 0.03, gains.shape), axis=1))
-        heard = np.empty((BATCH, length, CONTEXT_BANDS, 2), np.float32)
+        crops = np.empty((BATCH, length, CONTEXT_BANDS, 2), np.float32)
         sources = np.clip(shifted, 0, CONTEXT_BANDS - 1).astype(np.uint32)
-        _fill(excess, floor, frames, sources, gains.astype(np.float32), heard)
-        self._frames = frames[:, FRONT_REACH + STRIDE // 2 : -FRONT_REACH : STRIDE]
-        vibration = flutter[self._frames // STRIDE].astype(np.float32)
+        _fill(excess, floor, frames, sources, gains.astype(np.float32), crops)
+        self._frames = frames[:, margin + stride // 2 : length - margin : stride]
+        vibration = flutter[self._frames // FLUTTER_STRIDE].astype(np.float32)
         vibration += rng.normal(0, 0.06, (BATCH, 1, FLUTTER_VALUES))
-        return heard, vibration, states[self._frames].astype(np.int64)
+        inputs = {
+            "excess": crops[..., :1],
+            "floor": crops[..., 1:],
+            "vibration": vibration[:, :, None],
+        }
+        return inputs, states[self._frames].astype(np.int64)
 
     def note_difficulty(self, false_alarms: Array) -> None:
         """Remember where the last batch was wrongly taken for the target class."""

@@ -1,7 +1,6 @@
 """Fitting the context net. This is the only module that needs torch."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,99 +8,108 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from snorehmm.features.flutter import FLUTTER_VALUES
-from snorehmm.model import context
-from snorehmm.model.context import ContextNet, Layer
+from snorehmm.nets.layers import ALL_BANDS, Affine, Architecture, LayerShape, Net
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.threads import keep_large_buffers
 from snorehmm.training.context_data import Batches
 from snorehmm.training.pieces import UNLABELLED
 
-FIRST_CHANNELS, SECOND_CHANNELS, FLUTTER_CHANNELS, CHANNELS = 16, 16, 32, 64
-DILATIONS = (1, 2, 4, 8, 16, 32, 1)
 LEARNING_RATE, WEIGHT_DECAY = 6e-3, 0.15
 # Telling the target class from the rest counts this much more than telling states apart.
 TARGET_WEIGHT = 2.0
 _SMOOTHING = 0.01
 # Batch normalisation keeps the statistics of about this share of the steps. torch's ten batches
-# hold so few scenes that whatever they happen to be would shift the fitted net's odds.
+# hold so few scenes that their sampling noise would bias the fitted net.
 _AVERAGED_SHARE = 0.02
 
 
-class _Normalised(nn.Module):  # type: ignore[misc, unused-ignore]
-    """A matrix product, batch normalisation and rectification, over the last axis."""
+class _Layer(nn.Module):  # type: ignore[misc, unused-ignore]
+    """One layer, on tensors of (batch, time, band, channel). Slow inputs come at the full rate."""
 
-    def __init__(self, inputs: int, outputs: int) -> None:
+    def __init__(self, architecture: Architecture, shape: LayerShape) -> None:
         super().__init__()
-        self.weights = nn.Parameter(torch.randn(outputs, inputs) / inputs**0.5)
-        self.norm = nn.BatchNorm1d(outputs)
+        self.shape, self._architecture = shape, architecture
+        self._patches = [architecture.patch(shape, name) for name in shape.sources]
+        inputs = shape.kernel[0] * sum(bands * channels for _, bands, channels in self._patches)
+        self.norm = nn.BatchNorm1d(shape.channels) if shape.is_normalised else None
+        self.weights: Tensor
+        if shape.is_normalised:
+            self.weights = nn.Parameter(torch.randn(shape.channels, inputs) / inputs**0.5)
+            self.bias = None
+        else:
+            linear = nn.Linear(inputs, shape.channels)
+            self.weights, self.bias = linear.weight, linear.bias
 
-    def forward(self, values: Tensor) -> Tensor:
-        return self._finished(functional.linear(values, self.weights))
+    def forward(self, sources: Sequence[Tensor]) -> Tensor:
+        shape = self.shape
+        values = self._dense(sources) if shape.kernel[1] == ALL_BANDS else self._convolved(sources)
+        if self.norm is not None:
+            values = self.norm(values.flatten(0, -2)).view(values.shape)
+        values = values.relu_() if shape.is_rectified else values
+        return sources[0] + values if shape.is_residual else values
 
-    def convolved(self, image: Tensor, size: tuple[int, int], step: tuple[int, int]) -> Tensor:
-        """The same on each patch of (batch, time, band, channel)."""
-        kernel = self.weights.view(len(self.weights), *size, -1).permute(0, 3, 1, 2)
-        products = functional.conv2d(image.permute(0, 3, 1, 2), kernel, stride=step)
-        return self._finished(products.permute(0, 2, 3, 1))
+    def _convolved(self, sources: Sequence[Tensor]) -> Tensor:
+        image = sources[0] if len(sources) == 1 else torch.cat(list(sources), dim=3)
+        kernel = self.weights.view(self.shape.channels, *self.shape.kernel, -1).permute(0, 3, 1, 2)
+        steps = self.shape.stride, 0, (self.shape.dilation, 1)
+        image = functional.conv2d(image.permute(0, 3, 1, 2), kernel, self.bias, *steps)
+        return image.permute(0, 2, 3, 1)
 
-    def _finished(self, products: Tensor) -> Tensor:
-        return functional.relu(self.norm(products.flatten(0, -2)), True).view(products.shape)
+    def _dense(self, sources: Sequence[Tensor]) -> Tensor:
+        """A matrix product: on a CPU, dilated convolutions are far slower.
 
-    def folded(self) -> Layer:
-        """With the batch normalisation multiplied in."""
+        A crop wraps round, so that its ends are padded with the same scene and not with zeros.
+        """
+        rows, gap = self.shape.kernel[0], self.shape.dilation
+        shifts = [gap * (rows // 2 - row) for row in range(rows)]
+        taps = [(x.roll(n, 1) if n else x).flatten(2) for x in sources for n in shifts]
+        return functional.linear(torch.cat(taps, dim=2), self.weights, self.bias)[:, :, None]
+
+    def exported(self) -> Affine:
+        """With the batch normalisation folded in."""
+        weights = _array(self.weights).T
+        if self.shape.kernel[1] != ALL_BANDS:
+            edges = np.cumsum([channels for *_, channels in self._patches])[:-1]
+            kernels = np.split(weights.reshape(*self.shape.kernel, -1, len(weights.T)), edges, 2)
+            weights = np.vstack(
+                [
+                    (k.sum(axis=0) if self._architecture.is_slow(n) else k).reshape(-1, k.shape[-1])
+                    for n, k in zip(self.shape.sources, kernels, strict=True)
+                ]
+            )
+        if self.norm is None:
+            return Affine(np.ascontiguousarray(weights), _array(self.bias))
         state = {name: _array(value) for name, value in self.norm.state_dict().items()}
         scale = state["weight"] / np.sqrt(state["running_var"] + self.norm.eps)
-        weights = np.ascontiguousarray(_array(self.weights).T * scale)
-        return Layer(weights, state["bias"] - state["running_mean"] * scale)
+        bias = state["bias"] - state["running_mean"] * scale
+        return Affine(np.ascontiguousarray(weights * scale), bias)
 
 
 def _array(tensor: Any) -> Array:
     return np.array(tensor.detach().numpy(), np.float32)
 
 
-class _Net(nn.Module):  # type: ignore[misc, unused-ignore]
-    def __init__(self, states: int) -> None:
+class TorchNet(nn.Module):  # type: ignore[misc, unused-ignore]
+    def __init__(self, architecture: Architecture) -> None:
         super().__init__()
-        # Normalising this layer's large output would take a fifth of each step.
-        self.first = nn.Conv2d(2, FIRST_CHANNELS, context.FIRST_KERNEL, context.FIRST_STEP)
-        self.second = _Normalised(
-            FIRST_CHANNELS * math.prod(context.SECOND_KERNEL), SECOND_CHANNELS
-        )
-        self.flutter = _Normalised(FLUTTER_VALUES, FLUTTER_CHANNELS)
-        self.merge = _Normalised(SECOND_CHANNELS * context.FRONT_BANDS + FLUTTER_CHANNELS, CHANNELS)
-        self.temporal = [_Normalised(3 * CHANNELS, CHANNELS) for _ in DILATIONS]
-        self.registered = nn.ModuleList(self.temporal)
-        self.output = nn.Linear(CHANNELS, states)
+        self.architecture = architecture
+        self.layers = [_Layer(architecture, shape) for shape in architecture.layers]
+        self.registered = nn.ModuleList(self.layers)
 
-    def forward(self, heard: Tensor, flutter: Tensor) -> Tensor:
-        """From what `Batches` draws to (batch, outputs, states).
+    def forward(self, inputs: Mapping[str, Tensor]) -> Tensor:
+        """From what `Batches` draws to (batch, outputs, states)."""
+        tensors = dict(inputs)
+        for layer in self.layers:
+            tensors[layer.shape.name] = layer([tensors[name] for name in layer.shape.sources])
+        return tensors[self.layers[-1].shape.name][:, :, 0]
 
-        Over time these are matrix products too: on a CPU, dilated convolutions are far slower.
-        """
-        hidden = self.first(heard.permute(0, 3, 1, 2)).relu_().permute(0, 2, 3, 1)
-        hidden = self.second.convolved(hidden, context.SECOND_KERNEL, context.SECOND_STEP)
-        hidden = self.merge(torch.cat([hidden.flatten(2), self.flutter(flutter)], dim=2))
-        for layer, gap in zip(self.temporal, DILATIONS, strict=True):
-            # A crop wraps round, so that its ends hear more of the same scene, not a void.
-            taps = torch.cat([hidden.roll(gap, 1), hidden, hidden.roll(-gap, 1)], dim=2)
-            hidden = hidden + layer(taps)
-        logits: Tensor = self.output(hidden)
-        return logits
+    def hidden_matrices(self) -> list[Tensor]:
+        """The weights that touch neither the net's inputs nor its outputs."""
+        inputs = self.architecture.inputs.keys()
+        return [one.weights for one in self.layers[:-1] if inputs.isdisjoint(one.shape.sources)]
 
-    def exported(self) -> ContextNet:
-        weights = _array(self.first.weight).transpose(2, 3, 1, 0)
-        bands = np.ascontiguousarray(weights[:, :, 0]).reshape(-1, FIRST_CHANNELS)
-        return ContextNet(
-            Layer(bands, _array(self.first.bias)),
-            weights[:, :, 1].sum(axis=0),  # The floor hardly moves within one patch.
-            self.second.folded(),
-            self.merge.folded(),
-            tuple(layer.folded() for layer in self.temporal),
-            DILATIONS,
-            Layer(np.ascontiguousarray(_array(self.output.weight).T), _array(self.output.bias)),
-            self.flutter.folded(),
-        )
+    def exported(self) -> Net:
+        return Net(self.architecture, {one.shape.name: one.exported() for one in self.layers})
 
 
 class _Muon:
@@ -115,8 +123,8 @@ class _Muon:
 
     def step(self, rate: float) -> None:
         for matrix, momentum in self._momenta:
-            slope: Any = matrix.grad
-            update = slope.lerp(momentum.lerp_(slope, 0.05), 0.95)
+            gradient: Any = matrix.grad
+            update = gradient.lerp(momentum.lerp_(gradient, 0.05), 0.95)
             update /= update.norm() + 1e-7
             for _ in range(5):  # Newton-Schulz steps towards singular values of 1.
                 gram = update @ update.T
@@ -128,15 +136,15 @@ class _Muon:
 class Learner:
     """A net in training. `is_target` marks the states of the class that matters most."""
 
-    def __init__(self, is_target: Array, seed: int) -> None:
+    def __init__(self, architecture: Architecture, is_target: Array, seed: int) -> None:
         self._is_target = is_target
         with torch.random.fork_rng(devices=[]):  # Leaves the caller's random state alone.
             torch.manual_seed(seed)
-            self._net = _Net(len(is_target))
+            self._net = TorchNet(architecture)
 
-    def fit(self, batches: Batches, steps: int, on_step: Callable[[float], object]) -> ContextNet:
+    def fit(self, batches: Batches, steps: int, on_step: Callable[[float], object]) -> Net:
         net, threads_before = self._net, torch.get_num_threads()
-        hidden = [layer.weights for layer in (net.second, net.merge, *net.temporal)]
+        hidden = net.hidden_matrices()
         others = [p for p in net.parameters() if not any(p is h for h in hidden)]
         muon, adam = _Muon(hidden), torch.optim.AdamW(others, weight_decay=0.01)
         for module in net.modules():
@@ -147,7 +155,7 @@ class Learner:
         torch.set_num_threads(1)
         try:
             for step in range(steps):
-                on_step(self._find_slopes(batches))
+                on_step(self._backpropagate(batches))
                 rate = LEARNING_RATE * min(20 * (step + 1) / steps, 1, 1.5 * (1 - step / steps))
                 adam.param_groups[0]["lr"] = rate
                 adam.step()
@@ -156,11 +164,11 @@ class Learner:
             torch.set_num_threads(threads_before)
         return net.exported()
 
-    def _find_slopes(self, batches: Batches) -> float:
-        heard, flutter, states = map(torch.from_numpy, batches.draw())
+    def _backpropagate(self, batches: Batches) -> float:
+        inputs, states = batches.draw()
         with torch.autocast("cpu", enabled=bool(torch.cpu.get_capabilities().get("avx512_bf16"))):
-            logits = self._net(heard, flutter)
-        loss, false_alarms = _loss(logits.float(), states, self._is_target)
+            logits = self._net({name: torch.from_numpy(x) for name, x in inputs.items()})
+        loss, false_alarms = _loss(logits.float(), torch.from_numpy(states), self._is_target)
         batches.note_difficulty(_array(false_alarms))
         self._net.zero_grad()
         loss.backward()
@@ -170,12 +178,12 @@ class Learner:
 def _loss(logits: Tensor, states: Tensor, is_target: Array) -> tuple[Tensor, Tensor]:
     """The mean loss, and per output the probability wrongly given to the target class."""
     known = states != UNLABELLED
-    logs, mask = logits.log_softmax(-1), torch.from_numpy(is_target)
+    log_probabilities, mask = logits.log_softmax(-1), torch.from_numpy(is_target)
     truth = states.clamp(min=0)
-    losses = -(1 - _SMOOTHING) * logs.gather(-1, truth[..., None])[..., 0]
-    losses = losses - _SMOOTHING * logs.mean(-1)
-    target = logs[..., mask].logsumexp(-1)
+    losses = -(1 - _SMOOTHING) * log_probabilities.gather(-1, truth[..., None])[..., 0]
+    losses = losses - _SMOOTHING * log_probabilities.mean(-1)
+    target = log_probabilities[..., mask].logsumexp(-1)
     if not is_target.all():
-        rest = logs[..., ~mask].logsumexp(-1)
+        rest = log_probabilities[..., ~mask].logsumexp(-1)
         losses = losses - TARGET_WEIGHT * torch.where(mask[truth], target, rest)
     return (losses * known).sum() / known.sum().clamp(min=1), target.exp() * known * ~mask[truth]

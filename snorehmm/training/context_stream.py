@@ -12,6 +12,7 @@ from snorehmm.features.spectra import Detail
 from snorehmm.files import scratch_folder
 from snorehmm.model.network import Network
 from snorehmm.model.parameters import Parameters, Weights
+from snorehmm.model.scorers.context import ContextNet, architecture
 from snorehmm.model.topology import units
 from snorehmm.runtime.executors import Dispatcher, progress_bar
 from snorehmm.runtime.threads import serial_blas
@@ -57,13 +58,14 @@ def context_fitting(
 
     def add(parameters: Parameters, is_used: Sequence[bool], steps: int) -> Parameters:
         states = np.where(np.repeat(is_used, lengths), everything.states, np.int16(UNLABELLED))
-        batches = Batches(everything._replace(states=states), rng)
+        batches = Batches(everything._replace(states=states), shape, rng)
         with progress_bar(dispatcher.progress, "Fitting context", steps, "step") as bar:
             net = learner.fit(batches, steps, lambda _: bar.update())
-        return replace(parameters, context=net, weights=WEIGHTS)
+        return replace(parameters, context=ContextNet(net, units(network)), weights=WEIGHTS)
 
     rng = np.random.default_rng(seed)
-    learner = Learner(units(network) == network.names.index(target), seed)
+    shape = architecture(len(units(network)))
+    learner = Learner(shape, units(network) == network.names.index(target), seed)
     with scratch_folder() as folder:
         everything = spooled(examples(), folder)
         yield add

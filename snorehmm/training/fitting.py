@@ -29,7 +29,7 @@ from snorehmm.training.verifier_fit import fit_verifier
 from snorehmm.version import __version__
 
 # The share of the context steps during which a third of the subjects is held out.
-_STAND_IN_SHARE = 0.4
+_HELD_OUT_SHARE = 0.4
 
 
 @dataclass(frozen=True)
@@ -93,10 +93,10 @@ def _fit(
     target = recipe.target or (SNORE if SNORE in network.names else network.names[0])
     checks.one_of("target", target, network.names)
     features, seed, steps = recipe.features, recipe.seed, recipe.context_steps
-    needs_stand_in = recipe.verify or recipe.breathing_cycle
+    holds_out = recipe.verify or recipe.breathing_cycle
     if recipe.tune and steps:
-        needs_stand_in = needs_stand_in or len(set(subject_keys(recordings))) > 1
-    is_unheard = held_out.is_held_out(recordings) if needs_stand_in else []
+        holds_out = holds_out or len(set(subject_keys(recordings))) > 1
+    is_held_out = held_out.is_held_out(recordings) if holds_out else []
 
     def plain(part: Sequence[Labelled]) -> tuple[Parameters, History]:
         all_paths = recipe.method == "baum-welch"
@@ -112,38 +112,45 @@ def _fit(
         trials = held_out.cross_trials(recordings, lambda part: plain(part)[0], dispatcher)
         parameters = with_timing_tuned(parameters, trials, dispatcher)
         network = parameters.network
-    elif recipe.tune and not needs_stand_in:
+    elif recipe.tune and not holds_out:
         held_out.warn_of_no_tuning("With a context net, it needs two subjects or recordings.")
     with ExitStack() as cleanup:
         if steps:
             fitting = context_fitting(recordings, network, features, target, seed, dispatcher)
             add_context = cleanup.enter_context(fitting)
-        early_steps = int(_STAND_IN_SHARE * steps) if needs_stand_in else 0
-        if needs_stand_in:
-            is_heard = [not unheard for unheard in is_unheard]
-            stand_in, _ = plain(list(compress(recordings, is_heard)))
-            stand_in = add_context(stand_in, is_heard, early_steps) if steps else stand_in
-            stand_in = _with_decoding(
-                stand_in, list(compress(recordings, is_unheard)), recipe, dispatcher
+        early_steps = int(_HELD_OUT_SHARE * steps) if holds_out else 0
+        if holds_out:
+            is_training = [not is_out for is_out in is_held_out]
+            held_out_model, _ = plain(list(compress(recordings, is_training)))
+            held_out_model = (
+                add_context(held_out_model, is_training, early_steps) if steps else held_out_model
+            )
+            held_out_model = _with_decoding(
+                held_out_model, list(compress(recordings, is_held_out)), recipe, dispatcher
             )
         if steps:
             parameters = add_context(parameters, [True] * len(recordings), steps - early_steps)
-    if needs_stand_in:
+    if holds_out:
         decoding = {
-            name: getattr(stand_in, name) for name in ("network", "weights", "cycle", "verifier")
+            name: getattr(held_out_model, name)
+            for name in ("network", "weights", "cycle", "verifier")
         }
         parameters = replace(parameters, **decoding)
     return parameters, history
 
 
 def _with_decoding(
-    stand_in: Parameters, unheard: Sequence[Labelled], recipe: Recipe, dispatcher: Dispatcher
+    held_out_model: Parameters, testing: Sequence[Labelled], recipe: Recipe, dispatcher: Dispatcher
 ) -> Parameters:
-    """With its weights, cycle and verifier fitted on subjects that it never heard."""
-    parts = dispatcher.each("Scoring unheard subjects", partial(held_out.trials, stand_in), unheard)
+    """With its weights, cycle and verifier fitted on the held-out subjects."""
+    parts = dispatcher.each(
+        "Scoring held-out subjects", partial(held_out.trials, held_out_model), testing
+    )
     trials = [trial for part in parts for trial in part]
-    stand_in = tuned(stand_in, trials, recipe.breathing_cycle, recipe.verify, dispatcher)
+    held_out_model = tuned(
+        held_out_model, trials, recipe.breathing_cycle, recipe.verify, dispatcher
+    )
     if recipe.tune and recipe.context_steps:
-        stand_in = with_timing_tuned(stand_in, trials, dispatcher)
-    verifier = fit_verifier(stand_in, trials, dispatcher) if recipe.verify else None
-    return replace(stand_in, verifier=verifier)
+        held_out_model = with_timing_tuned(held_out_model, trials, dispatcher)
+    verifier = fit_verifier(held_out_model, trials, dispatcher) if recipe.verify else None
+    return replace(held_out_model, verifier=verifier)

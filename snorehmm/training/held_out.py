@@ -1,7 +1,7 @@
-"""Recordings that a stand-in model never heard, scored once and decoded many times.
+"""Held-out recordings, scored once by a model that was not fitted on them, and decoded many times.
 
-A model's own training data would flatter it. Its weights, penalty, durations, breathing cycle and
-verifier are fitted on these instead.
+Scores of a model's own training data are too good. So its weights, penalty, durations, breathing
+cycle and verifier are fitted on these instead.
 """
 
 import math
@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from snorehmm.decoding.decoder import Decoder
-from snorehmm.decoding.scoring import Streams, streams, weighted
+from snorehmm.decoding.scoring import VERIFIER_CEPSTRA, Emissions, emissions, weighted
 from snorehmm.errors import InvalidValueError, LabelError, SnoreHMMWarning
 from snorehmm.model.parameters import Parameters
 from snorehmm.runtime.arrays import Array
@@ -27,7 +27,7 @@ from snorehmm.training.recordings import Labelled
 from snorehmm.training.scenes.clips import subject_keys
 
 # A verifier needs no more of the features than these: the energy and the first cepstra.
-_KEPT_FEATURES = 7
+_KEPT_FEATURES = 1 + VERIFIER_CEPSTRA
 _FOLDS, _ENOUGH_TRIALS = 3, 150
 
 
@@ -35,7 +35,7 @@ _FOLDS, _ENOUGH_TRIALS = 3, 150
 class Trial:
     """One piece of a recording. `truth` is each frame's class, or negative if that is unknown."""
 
-    chunks: list[Streams]
+    chunks: list[Emissions]
     truth: Array
     onsets: Array
 
@@ -65,11 +65,11 @@ def _folds(recordings: Sequence[Labelled]) -> Iterator[tuple[list[Labelled], lis
         labels, places = whole.filled(), whole.places[:1]
         for fold in range(_FOLDS):
             first, stop = (len(labels) * part // _FOLDS for part in (fold, fold + 1))
-            heard, unheard = (
+            training, testing = (
                 replace(whole, segments=tuple(part), places=places * len(part), unlabelled=None)
                 for part in (labels[:first] + labels[stop:], labels[first:stop])
             )
-            yield [heard], [unheard]
+            yield [training], [testing]
         return
     keys = keys if len(set(keys)) > 1 else list(range(len(keys)))
     folds = {key: place % _FOLDS for place, key in enumerate(dict.fromkeys(keys))}
@@ -83,18 +83,18 @@ def cross_trials(
     fit: Callable[[Sequence[Labelled]], Parameters],
     dispatcher: Dispatcher,
 ) -> list[Trial]:
-    """Each fold as scored by a model of the others. Folds stop once there is enough to judge by."""
+    """Each fold as scored by a model of the others. Folds stop once there are enough trials."""
     found: list[Trial] = []
-    for heard, unheard in _folds(recordings):
+    for training, testing in _folds(recordings):
         try:
-            with warnings.catch_warnings():  # The whole data's fit has said whatever matters.
+            with warnings.catch_warnings():  # The whole data's fit has already warned.
                 warnings.simplefilter("ignore", SnoreHMMWarning)
-                stand_in = fit(heard)
+                held_out_model = fit(training)
         except LabelError:  # Some class sounds only in this fold.
             continue
-        unheard = unheard[:: -(-len(unheard) // _ENOUGH_TRIALS)]
-        score = partial(trials, stand_in, most=-(-_ENOUGH_TRIALS // len(unheard)))
-        found += chain(*dispatcher.each("Scoring unheard subjects", score, unheard))
+        testing = testing[:: -(-len(testing) // _ENOUGH_TRIALS)]
+        score = partial(trials, held_out_model, most=-(-_ENOUGH_TRIALS // len(testing)))
+        found += chain(*dispatcher.each("Scoring held-out subjects", score, testing))
         if len(found) >= _ENOUGH_TRIALS // 2:
             break
     if not found:
@@ -117,10 +117,11 @@ def trials(parameters: Parameters, recording: Labelled, most: float = math.inf) 
         for number, piece in enumerate(p for p in every if (p.states >= 0).any()):
             if number % stride:
                 continue
-            chunks = [streams(parameters, piece.mean, near) for near in piece.neighbourhoods]
+            chunks = [emissions(parameters, piece.mean, near) for near in piece.neighbourhoods]
             small = [
                 c._replace(
-                    features=c.features[:_KEPT_FEATURES].copy(), densities=c.densities.astype("f4")
+                    features=c.features[:_KEPT_FEATURES].copy(),
+                    streams=[c.streams[0].astype("f4"), *c.streams[1:]],
                 )
                 for c in chunks
             ]

@@ -1,5 +1,7 @@
 """How training went."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

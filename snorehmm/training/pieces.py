@@ -140,9 +140,9 @@ def _timed(spans: Array, network: Network, live: Array, slack: int) -> tuple[Arr
     near = spans[(spans[:, 1] < count) & (spans[:, 2] > 0)]
     for unit, start, stop in np.where(np.isinf(near), count, near).astype(int).tolist():
         first, last = max(start, 0), min(stop, count)
-        heard = np.flatnonzero(live[first:last])
-        if len(heard) > _SLACK:  # Zeros that pad a sound say nothing of it.
-            first, last = first + int(heard[0]), first + int(heard[-1]) + 1
+        sounding = np.flatnonzero(live[first:last])
+        if len(sounding) > _SLACK:  # Zeros that pad a sound say nothing of it.
+            first, last = first + int(sounding[0]), first + int(sounding[-1]) + 1
         if last - first < fewest[unit]:
             continue
         states[first:last] = _shared(owners, unit, np.arange(first, last) - start, stop - start)

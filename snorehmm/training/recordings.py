@@ -1,5 +1,7 @@
 """Labelled recordings, checked against the classes that they are to teach."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from collections.abc import Iterable, Sequence
@@ -177,7 +179,7 @@ def _with_labels(labels: Any, reader: Reader) -> Labelled:
 
 
 def _checked_part(timeline: Timeline, reader: Reader, name: str) -> Labelled:
-    """The rest is only the model's opinion, and would teach it its own mistakes."""
+    """The rest is the model's own output, and would teach it its own mistakes."""
     if timeline.source and reader.source and Path(timeline.source).stem != Path(reader.source).stem:
         message = f"{name} is of {timeline.source}, but was given with {reader.source}."
         warnings.warn(message, SnoreHMMWarning, stacklevel=2)

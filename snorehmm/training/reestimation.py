@@ -52,7 +52,7 @@ def fit_hmm(
 
     likelihoods, frames = [], found.frames
     for number in range(1, passes + 1):
-        totals = Statistics.empty(parameters.scorer)
+        totals = Statistics.empty(parameters.gaussians)
         gather = partial(recording_statistics, parameters, all_paths)
         for part in dispatcher.each(f"Pass {number} of {passes}", gather, recordings):
             totals.add(part)
@@ -67,7 +67,7 @@ def updated(parameters: Parameters, totals: Statistics, floor: Array, follows: A
     is_diagonal = np.array([shape.covariance == "diagonal" for shape in network.classes.values()])
     with serial_blas:
         mixtures = reestimated(
-            parameters.scorer, totals.moments, floor, is_diagonal[units(network)]
+            parameters.gaussians, totals.moments, floor, is_diagonal[units(network)]
         )
     moves = (totals.moves + _MOVE_PRIOR) * allowed_moves(network)
     return replace(parameters, mixtures=mixtures, transitions=connected(network, moves, follows))
@@ -82,7 +82,7 @@ def with_times(
 ) -> Sequence[Labelled]:
     """Time the labels that have only an order, by a flat start.
 
-    One diagonal Gaussian per state is too simple to learn the wrong, equal split by heart.
+    One diagonal Gaussian per state cannot overfit the first, uniform alignment.
     """
     if not any(recording.order for recording in recordings):
         return recordings

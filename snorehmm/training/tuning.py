@@ -18,10 +18,10 @@ from snorehmm.training.held_out import Trial
 _MOST_TRIALS = 400
 _CONTEXT_WEIGHTS, _MIXTURE_WEIGHTS = (1.0, 2.0, 3.0), (0.02, 0.05, 0.1, 0.2)
 # The target class's bias, in the net's log odds.
-_LEANINGS = (0.0, 0.5, 1.0, 1.5, 2.0, 2.5)
+_TARGET_BIASES = (0.0, 0.5, 1.0, 1.5, 2.0, 2.5)
 # A verifier can drop a false event but never sees a missed one, so before it a miss counts more.
 _MISS_WEIGHT = 4.0
-# Few breaths tempt a second snore, so cycles differ little in merit, and mostly by chance.
+# Few breaths hold a candidate for a second snore, so the objective barely tells cycles apart.
 # The first stays unless another beats it by the margin.
 _RESTS, _PENALTIES, _CYCLE_MARGIN = (1.0, 0.6), (60.0, 15.0, 30.0, 120.0, 240.0), 0.005
 _ENTRY_PENALTIES = (0.0, 5.0, 10.0, 20.0, 40.0, 80.0, 160.0, 320.0, 640.0)
@@ -39,11 +39,11 @@ def tuned(
 ) -> Parameters:
     """One setting after another takes its best value, the others staying as they are."""
     miss_weight = _MISS_WEIGHT if for_verifier else 1.0
-    judge = partial(merit, held_out[:_MOST_TRIALS], False, miss_weight=miss_weight)
+    measure = partial(objective, held_out[:_MOST_TRIALS], False, miss_weight=miss_weight)
     if parameters.context is not None:
-        searches = [_leanings, _context_weights, _mixture_weights]
-        parameters = _searched(parameters, searches, judge, dispatcher)
-    return _searched(parameters, [_cycles] * with_cycle, judge, dispatcher, _CYCLE_MARGIN)
+        searches = [_target_biases, _context_weights, _mixture_weights]
+        parameters = _searched(parameters, searches, measure, dispatcher)
+    return _searched(parameters, [_cycles] * with_cycle, measure, dispatcher, _CYCLE_MARGIN)
 
 
 def with_timing_tuned(
@@ -58,21 +58,21 @@ def with_timing_tuned(
         for unit, name in enumerate(parameters.network.names)
     ]
     searches: list[Options] = [_penalties, *durations, _penalties]
-    return _searched(parameters, searches, partial(merit, held_out, True), dispatcher)
+    return _searched(parameters, searches, partial(objective, held_out, True), dispatcher)
 
 
 def _searched(
     parameters: Parameters,
     searches: Sequence[Options],
-    judge: Callable[[Parameters], float],
+    measure: Callable[[Parameters], float],
     dispatcher: Dispatcher,
     margin: float = 0.0,
 ) -> Parameters:
     for search in searches:
         options = list(search(parameters))
-        merits = list(dispatcher.each("Tuning", judge, options))
-        merits[0] += margin
-        parameters = options[int(np.argmax(merits))]
+        values = list(dispatcher.each("Tuning", measure, options))
+        values[0] += margin
+        parameters = options[int(np.argmax(values))]
     return parameters
 
 
@@ -100,15 +100,15 @@ def _reweighted(parameters: Parameters, **weights: float) -> Parameters:
     return replace(parameters, weights=replace(parameters.weights, **weights))
 
 
-def _leanings(parameters: Parameters) -> Iterator[Parameters]:
-    for leaning in _LEANINGS:
-        yield _reweighted(parameters, target_bias=leaning * parameters.weights.context)
+def _target_biases(parameters: Parameters) -> Iterator[Parameters]:
+    for bias in _TARGET_BIASES:
+        yield _reweighted(parameters, target_bias=bias * parameters.weights.context)
 
 
 def _context_weights(parameters: Parameters) -> Iterator[Parameters]:
-    leaning = parameters.weights.target_bias / parameters.weights.context
+    bias = parameters.weights.target_bias / parameters.weights.context
     for weight in _CONTEXT_WEIGHTS:
-        yield _reweighted(parameters, context=weight, target_bias=leaning * weight)
+        yield _reweighted(parameters, context=weight, target_bias=bias * weight)
 
 
 def _mixture_weights(parameters: Parameters) -> Iterator[Parameters]:
@@ -122,7 +122,7 @@ def _cycles(parameters: Parameters) -> Iterator[Parameters]:
             yield replace(parameters, cycle=Cycle(rest, penalty))
 
 
-def merit(
+def objective(
     held_out: Sequence[Trial],
     of_every_class: bool,
     parameters: Parameters,
@@ -136,8 +136,8 @@ def merit(
     names = parameters.network.names
     count, target = len(names), names.index(parameters.target)
     sounds = [unit for unit, name in enumerate(names) if name != parameters.quiet or unit == target]
-    judged = sounds if of_every_class else [target]
-    confusion, events = np.zeros((count, count)), np.zeros((len(judged), 2))
+    scored_units = sounds if of_every_class else [target]
+    confusion, events = np.zeros((count, count)), np.zeros((len(scored_units), 2))
     for trial in held_out:
         scores = np.concatenate([weighted(parameters, 0, False, c).scores for c in trial.chunks])
         path, _ = best_path(parameters.graph, scores)
@@ -147,7 +147,7 @@ def merit(
         confusion += pairs.reshape(count, count)
         edges = np.append(np.flatnonzero(path.entries), len(found))
         middles = (edges[:-1] + edges[1:]) // 2
-        for row, unit in enumerate(judged):
+        for row, unit in enumerate(scored_units):
             onsets = trial.onsets if unit == target else [a for a, _ in runs(trial.truth == unit)]
             own = middles[(found[middles] == unit) & known[middles]]
             # An event is found if it holds the middle of a segment of its class.

@@ -1,4 +1,4 @@
-"""Fitting the verifier on sounds that their model never heard."""
+"""Fitting the verifier on the segments that a model finds in held-out recordings."""
 
 import warnings
 from collections.abc import Sequence
@@ -7,13 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from snorehmm.decoding.judge import cues
-from snorehmm.decoding.verification import Decoded
 from snorehmm.errors import SnoreHMMWarning
 from snorehmm.features.settings import Grid
-from snorehmm.model.context import Layer
 from snorehmm.model.parameters import Parameters
-from snorehmm.model.verifier import Verifier, log_odds
+from snorehmm.model.verifiers.bouts import Bouts
+from snorehmm.model.verifiers.cues import cues
+from snorehmm.model.verifiers.neural import NeuralVerifier, log_odds
+from snorehmm.model.verifiers.protocol import Decoded
+from snorehmm.nets.layers import Affine
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.executors import Dispatcher
 from snorehmm.runtime.threads import serial_blas
@@ -39,7 +40,7 @@ def examples(parameters: Parameters, trial: Trial) -> tuple[Array, Array]:
 
 def fit_verifier(
     parameters: Parameters, held_out: Sequence[Trial], dispatcher: Dispatcher
-) -> Verifier | None:
+) -> NeuralVerifier | None:
     parts = list(dispatcher.each("Finding sounds", partial(examples, parameters), held_out))
     values, truths = (np.concatenate(column) for column in zip(*parts, strict=True))
     classes = len(parameters.network.names)
@@ -55,25 +56,26 @@ def fit_verifier(
         )
         return None
     with serial_blas:
-        verifier = Verifier(*_fitted_layers(values, truths, classes), 0.0, 1.0)
-    leads = log_odds(verifier.logits(values), target)
-    threshold = _threshold(leads, is_target)
-    surest = leads >= np.percentile(leads[is_target], 50)
+        verifier = NeuralVerifier(*_fitted_layers(values, truths, classes), 0.0, 1.0)
+    target_log_odds = log_odds(verifier.logits(values), target)
+    threshold = _threshold(target_log_odds, is_target)
+    surest = target_log_odds >= np.percentile(target_log_odds[is_target], 50)
     reliability = (is_target[surest].sum() + 1) / (surest.sum() + 2)
-    return replace(verifier, threshold=threshold, reliability=float(reliability))
+    bouts = None if parameters.cycle is None else Bouts()
+    return replace(verifier, threshold=threshold, reliability=float(reliability), bouts=bouts)
 
 
-def _threshold(leads: Array, is_target: Array) -> float:
-    """The log odds from which a sound is worth calling the target: a chance of half the best F1.
+def _threshold(target_log_odds: Array, is_target: Array) -> float:
+    """In log odds. For calibrated probabilities, F1 peaks at a threshold of half its own best.
 
-    F1 is so flat near its peak that the place of the peak itself would be mostly luck.
+    That is steadier than the place of the peak itself, since F1 is flat there.
     """
-    hits = np.cumsum(is_target[np.argsort(-leads, kind="stable")])
-    chance = np.max(hits / (hits[-1] + np.arange(1, len(hits) + 1)))
-    return float(np.log(chance / (1 - chance)))
+    hits = np.cumsum(is_target[np.argsort(-target_log_odds, kind="stable")])
+    probability = np.max(hits / (hits[-1] + np.arange(1, len(hits) + 1)))
+    return float(np.log(probability / (1 - probability)))
 
 
-def _fitted_layers(values: Array, truths: Array, classes: int) -> tuple[Layer, Layer]:
+def _fitted_layers(values: Array, truths: Array, classes: int) -> tuple[Affine, Affine]:
     """The most probable weights under a Gaussian prior.
 
     scikit-learn's network has no output for a class that is missing from the examples.
@@ -83,7 +85,7 @@ def _fitted_layers(values: Array, truths: Array, classes: int) -> tuple[Layer, L
 
     centre, scale = values.mean(axis=0), values.std(axis=0) + 1e-3
     inputs = np.column_stack([(values - centre) / scale, np.ones(len(values))])
-    wanted, split = np.eye(classes)[truths], inputs.shape[1] * _HIDDEN
+    one_hot, split = np.eye(classes)[truths], inputs.shape[1] * _HIDDEN
 
     def unpacked(flat: Array) -> tuple[Array, Array]:
         return flat[:split].reshape(-1, _HIDDEN), flat[split:].reshape(-1, classes)
@@ -91,16 +93,16 @@ def _fitted_layers(values: Array, truths: Array, classes: int) -> tuple[Layer, L
     def cost(flat: Array) -> tuple[float, Array]:
         first, second = unpacked(flat)
         hidden = np.column_stack([np.maximum(inputs @ first, 0), inputs[:, -1]])
-        logs = log_softmax(hidden @ second, axis=1)
-        errors = np.exp(logs) - wanted
-        back = (errors @ second[:-1].T) * (hidden[:, :-1] > 0)
-        slope = np.append(inputs.T @ back, hidden.T @ errors) + precision * flat
-        return float(precision / 2 * flat @ flat - np.sum(logs * wanted)), slope
+        log_probabilities = log_softmax(hidden @ second, axis=1)
+        errors = np.exp(log_probabilities) - one_hot
+        hidden_errors = (errors @ second[:-1].T) * (hidden[:, :-1] > 0)
+        gradient = np.append(inputs.T @ hidden_errors, hidden.T @ errors) + precision * flat
+        return float(precision / 2 * flat @ flat - np.sum(log_probabilities * one_hot)), gradient
 
     precision = min(_PRECISION, len(values) / 200)
     start = np.random.default_rng(0).normal(0, 0.1, split + (_HIDDEN + 1) * classes)
     best = minimize(cost, start, jac=True, method="L-BFGS-B", options={"maxiter": 300})
     first, second = unpacked(best.x)
     weights = first[:-1] / scale[:, None]
-    hidden = Layer(weights.astype("f4"), (first[-1] - centre @ weights).astype("f4"))
-    return hidden, Layer(second[:-1].astype("f4"), second[-1].astype("f4"))
+    hidden = Affine(weights.astype("f4"), (first[-1] - centre @ weights).astype("f4"))
+    return hidden, Affine(second[:-1].astype("f4"), second[-1].astype("f4"))

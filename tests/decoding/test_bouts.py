@@ -1,120 +1,138 @@
-"""How the last minute's clear snores move the verdict on a doubtful sound."""
+"""What expecting bouts does to a verifier's decisions."""
 
+import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.special import softmax
+from scipy.special import expit
+from sounds import RATE
 
 import snorehmm
-from snorehmm import Segment
-from snorehmm.decoding.bouts import Bouts
-from snorehmm.decoding.decoder import deciding_stage
-from snorehmm.decoding.judge import Judge
-from snorehmm.decoding.verification import Decoded, Reached, Verification
-from snorehmm.model.context import Layer
-from snorehmm.model.verifier import Verifier
+from snorehmm import Network, Segment
+from snorehmm.decoding.verification import Reached, Verification
+from snorehmm.model.layout import Layout
+from snorehmm.model.verifiers.bouts import Bouts, BoutTracker
+from snorehmm.model.verifiers.cues import cue_count
+from snorehmm.model.verifiers.neural import NeuralVerifier
+from snorehmm.model.verifiers.protocol import Decoded
+from snorehmm.nets.layers import Affine
 from snorehmm.runtime.stages import run
 
-# Chances of snore, breath and other.
-SNORE, BREATH, OTHER = np.eye(3) + 1e-12
-DOUBTFUL = (0.3, 0.7, 1e-12)
+NAMES = ("snore", "breath", "other", "silence")
+LAYOUT = Layout(Network(dict.fromkeys(NAMES, 1)), 1, "snore", "silence")
+BOUTS = Bouts()
 
 
-def gains(chances, ends=None, outdone=0.0, likeness=1.0):
-    """The log odds that each sound gains. By default they come all at once, so nothing fades."""
-    logits, count = np.log(chances), len(chances)
-    ends = np.zeros(count) if ends is None else np.array(ends, float)
-    leaned = logits.copy()
-    Bouts(3, 0).lean(leaned, ends, np.zeros(count) + outdone, np.zeros(count) + likeness)
-    assert (leaned[:, 1:] == logits[:, 1:]).all()
-    return leaned[:, 0] - logits[:, 0]
+def sound(start, chance, rival="breath", cepstrum=0.0):
+    chances = [chance, *((1 - chance) * (name == rival) for name in NAMES[1:])]
+    evidence = [*np.log(np.maximum(chances, 1e-9)), chance]
+    return Decoded(Segment(start, start + 1, rival, -30), "", evidence, [cepstrum])
 
 
-def test_a_worked_example():
-    """A minute on, one snore and one breath have faded to 1/e each."""
-    share = (1 / np.e + 0.1) / (2 / np.e + 1)
-    found = gains([BREATH, SNORE, DOUBTFUL], [0, 0, 60])
-    assert found[[0, 2]] == pytest.approx([0, 1.5 * np.log(10 * share)])
+def every_four_seconds(chances, **options):
+    return [sound(4 * number, chance, **options) for number, chance in enumerate(chances)]
 
 
-def test_a_bout_gives_at_most_two_nats_and_plain_breathing_takes_little():
-    assert gains([SNORE] * 20 + [DOUBTFUL])[-1] == pytest.approx(2)
-    assert gains([BREATH] * 20 + [DOUBTFUL])[-1] == pytest.approx(-0.6)
+def verified(sounds, bouts=BOUTS, reached_every=1000):
+    """Through a verifier that repeats each sound's own evidence, with silence between them."""
+    hidden = Affine(np.eye(cue_count(4), 4, dtype="f4"), np.full(4, 30, "f4"))
+    verifier = NeuralVerifier(hidden, Affine(np.eye(4, dtype="f4"), np.zeros(4, "f4")), 0, 1, bouts)
+    items, ends = [], [item.segment.start for item in sounds[1:]] + [sounds[-1].segment.end + 1]
+    for number, (item, end) in enumerate(zip(sounds, ends, strict=True)):
+        quiet = Segment(item.segment.end, end, "silence", -60)
+        items += [item, Decoded(quiet, "", [-6, -6, -6, 0, 0], [0.0])]
+        items += [Reached(end, "breath")] * (number % reached_every == 0)
+    found = run(Verification(verifier.relabeller(LAYOUT, 0)), items)
+    return [s for s in found if s.label != "silence"]
 
 
-def test_doubts_do_not_talk_each_other_into_a_bout():
-    assert gains([(0.5, 0.5, 1e-12)] * 50).max() <= 0
-
-
-def test_a_bout_is_forgotten():
-    assert gains([SNORE] * 20 + [DOUBTFUL], [0] * 20 + [900])[-1] == pytest.approx(0, abs=1e-3)
-
-
-def test_a_snorer_under_a_television_gains_against_breath_only():
-    evening = [SNORE] * 4 + [OTHER] * 36
-    assert gains([*evening, DOUBTFUL])[-1] == pytest.approx(2)
-    assert gains([*evening, (0.3, 1e-12, 0.7)])[-1] == pytest.approx(0, abs=1e-6)
-
-
-def test_an_exhalation_gains_little_and_does_not_end_the_bout():
-    found = gains([SNORE] + [BREATH] * 10 + [DOUBTFUL], outdone=[0] + [0.9] * 9 + [0.6, 0])
-    assert found[-3:] == pytest.approx([0, 0.4, 2])
-
-
-def test_a_sound_unlike_the_snores_gains_nothing_but_can_still_lose():
-    assert gains([SNORE] * 9 + [DOUBTFUL], likeness=0)[-1] == pytest.approx(0)
-    assert gains([BREATH] * 9 + [DOUBTFUL], likeness=0)[-1] == pytest.approx(-0.6)
-
-
-def test_certain_verdicts_stay_finite():
-    logits = np.array([[900.0, 0, 0], [-900, 0, 0], [0, 0, 0]])
-    Bouts(3, 0).lean(logits, np.arange(3.0), np.zeros(3), np.ones(3))
-    assert softmax(logits, axis=1)[:2, 0] == pytest.approx([1, 0])
-    assert np.isfinite(logits).all()
-
-
-def verified(chances, in_bouts, every=1000):
-    """A sound each 4 s, through a verifier that repeats its chance of being a snore."""
-    first = np.zeros((26, 2), "f4")
-    first[[0, 1], [0, 1]] = 1
-    output = Layer(np.eye(2, 3, dtype="f4"), np.array([-10, -10, -99], "f4"))
-    verifier = Verifier(Layer(first, np.full(2, 10, "f4")), output, 0, 1)
-    lengths = dict.fromkeys(("snore", "breath", "silence"), 0)
-    items = []
-    for number, chance in enumerate(chances):
-        evidence, at = [np.log(chance), np.log1p(-chance), -6, chance], 4 * number
-        items.append(Decoded(Segment(at, at + 1, "breath", -30), "", evidence, [0.0]))
-        items.append(Decoded(Segment(at + 1, at + 4, "silence", -60), "", [-6, -6, 0, 0], [0.0]))
-        items += [Reached(at + 4, "breath")] * (number % every == 0)
-    found = run(Verification(Judge(verifier, lengths, "snore", "silence", 0, in_bouts)), items)
-    return [(s.label, s.confidence) for s in found if s.label != "silence"]
+@pytest.mark.parametrize("seed", range(3))
+def test_fewer_sounds_are_wrong_in_a_night_that_has_bouts(seed):
+    """The evidence is calibrated for one sound alone, so only the bouts can improve on it."""
+    rng = np.random.default_rng(seed)
+    is_in_bout = np.repeat(np.arange(8) % 2 == 1, rng.integers(60, 120, 8))
+    is_snore = rng.random(len(is_in_bout)) < np.where(is_in_bout, 0.95, 0.01)
+    sounds = every_four_seconds(expit(rng.normal(np.where(is_snore, 2, -2), 2)))
+    alone, in_bouts = (
+        np.mean([s.label == "snore" for s in verified(sounds, bouts)] != is_snore)
+        for bouts in (None, BOUTS)
+    )
+    assert in_bouts < 0.8 * alone
 
 
 @pytest.mark.parametrize(
     ("before", "chance", "alone", "in_bouts"),
     [
         (0.97, 0.3, "breath", "snore"),
+        (0.97, 0.05, "breath", "breath"),
         (0.02, 0.55, "snore", "breath"),
         (0.02, 0.7, "snore", "snore"),
     ],
 )
-def test_the_verifier_follows_the_bout(before, chance, alone, in_bouts):
-    found = [verified([before] * 12 + [chance], on)[-1][0] for on in (False, True)]
-    assert found == [alone, in_bouts]
+def test_only_an_uncertain_sound_follows_the_bout(before, chance, alone, in_bouts):
+    sounds = every_four_seconds([before] * 12 + [chance])
+    assert [verified(sounds, bouts)[-1].label for bouts in (None, BOUTS)] == [alone, in_bouts]
+
+
+def test_uncertain_sounds_never_make_a_bout():
+    assert {s.label for s in verified(every_four_seconds([0.48] * 100))} == {"breath"}
+
+
+def test_a_bout_is_forgotten():
+    bout = every_four_seconds([0.97] * 20)
+    later = [sound(1000 + 4 * number, chance) for number, chance in enumerate([0.3, 0.4, 0.3])]
+    assert verified(bout + later)[-1].label == "breath"
+    assert verified(bout + later, Bouts(decay_seconds=1e4))[-1].label == "snore"
+
+
+def test_a_snorer_under_a_television_gains_against_breath_only():
+    evening = [sound(3.2 * n, 0.97 if n % 12 == 9 else 0.01, "other") for n in range(48)]
+    labels = [verified([*evening, sound(154, 0.35, rival)])[-1].label for rival in NAMES[1:3]]
+    assert labels == ["snore", "other"]
+
+
+def test_an_exhalation_does_not_become_a_snore():
+    breaths = [
+        sound(5 * n + at, chance) for n in range(15) for at, chance in ((0, 0.97), (1.3, 0.3))
+    ]
+    assert [s.label for s in verified(breaths)] == ["snore", "breath"] * 15
+
+
+def test_a_sound_unlike_the_snores_gains_nothing():
+    bout = every_four_seconds([0.97] * 12)
+    labels = [verified([*bout, sound(48, 0.3, cepstrum=c)])[-1].label for c in (0.0, 200.0)]
+    assert labels == ["snore", "breath"]
+
+
+def test_extreme_logits_stay_finite():
+    logits = np.array([[900.0, 0, 0], [-900, 0, 0], [0, 0, 0]])
+    BoutTracker(BOUTS, 3, 0).shift(logits, np.arange(3.0), np.zeros(3), np.ones(3))
+    assert np.isfinite(logits).all()
+    assert logits[0, 0] > 800 > -800 > logits[1, 0]
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_it_does_not_matter_how_the_sounds_arrive(seed):
-    chances = np.random.default_rng(seed).beta(0.5, 0.5, 60).clip(0.01, 0.99)
-    assert verified(chances, True, 1) == verified(chances, True, 7) == verified(chances, True)
+    sounds = every_four_seconds(np.random.default_rng(seed).beta(0.5, 0.5, 60).clip(0.01, 0.99))
+    assert verified(sounds, BOUTS, 1) == verified(sounds, BOUTS, 7) == verified(sounds)
 
 
-def test_only_a_model_of_the_breathing_cycle_expects_bouts(monkeypatch):
-    made = []
-    monkeypatch.setattr("snorehmm.decoding.judge.Bouts", lambda *sizes: made.append(sizes))
-    parameters = snorehmm.load_model("default")._parameters
-    deciding_stage(replace(parameters, cycle=None), 0)
-    assert made == []
-    deciding_stage(parameters, 0)
-    assert made == [(5, 0)]
+@pytest.mark.parametrize("bouts", [None, Bouts(most_lost=9, neutral_share=50)])
+def test_a_model_file_keeps_its_own_bouts(tmp_path, sound_in_noise, bouts):
+    whole = snorehmm.load_model()._parameters
+    model = snorehmm.Model(replace(whole, verifier=replace(whole.verifier, bouts=bouts)), "default")
+    model.save(tmp_path / "a.npz")
+    usual, changed, loaded = (
+        snorehmm.segment(sound_in_noise, sample_rate=RATE, model=one)
+        for one in ("default", model, tmp_path / "a.npz")
+    )
+    assert loaded == changed != usual
+
+
+def test_a_file_of_format_2_is_given_the_bouts_of_its_release(tmp_path):
+    snorehmm.load_model(Path(__file__).parents[1] / "frozen/hmm-v2.npz").save(tmp_path / "a.npz")
+    with np.load(tmp_path / "a.npz") as file:
+        bouts = json.loads(file["header"].tobytes())["verifier"]["bouts"]
+    assert list(bouts.values()) == [60, 4, 0.1, 1.5, 0.6, 2, 0.3, 0.75]

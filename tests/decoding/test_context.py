@@ -8,41 +8,16 @@ from sounds import RATE, TOY_NETWORK, toy_recording
 
 import snorehmm
 from snorehmm import Segment, Segmentation
-from snorehmm.decoding import judge
-from snorehmm.decoding.context import floor_shape, state_logits
-from snorehmm.decoding.judge_v1 import JudgeV1, cues
-from snorehmm.decoding.verification import Decoded, Reached, Verification
-from snorehmm.features.floor import OverFloor
-from snorehmm.model.context import FRONT_REACH, Layer
-from snorehmm.model.verifier import Verifier, VerifierV1
+from snorehmm.decoding.verification import Reached, Verification
+from snorehmm.legacy import verifier as linear
+from snorehmm.model.layout import Layout
+from snorehmm.model.verifiers.cues import cues
+from snorehmm.model.verifiers.neural import NeuralVerifier
+from snorehmm.model.verifiers.protocol import Decoded
+from snorehmm.nets.layers import Affine
 from snorehmm.runtime.stages import run
 
 NO_TORCH = "fitting a context net needs torch"
-
-
-def test_numpy_gives_what_torch_gives():
-    torch = pytest.importorskip("torch", reason=NO_TORCH)
-    from snorehmm.training.context_fit import _Net
-
-    torch.manual_seed(0)
-    rng, net = np.random.default_rng(0), _Net(7)
-    net(
-        torch.randn(2, 406, 48, 2), torch.randn(2, 100, 33)
-    )  # Gives the normalisation something to fold.
-    ours = net.eval().exported()
-    length = 400 + 2 * ours.halo
-    excess, floor = (
-        rng.normal(size=(length, 48)).astype("f4"),
-        rng.normal(size=(1, 48)).astype("f4"),
-    )
-    heard = np.stack([excess, np.repeat(floor_shape(floor), length, axis=0)], axis=-1)
-    flutter = rng.normal(size=(length // 4, 33)).astype("f4")
-    padded = np.pad(heard, ((FRONT_REACH,) * 2, (0, 0), (0, 0)))
-    expected = net(torch.from_numpy(padded)[None], torch.from_numpy(flutter)[None])[0]
-    found = state_logits(
-        ours, OverFloor(excess, np.repeat(floor, length // 20, axis=0), flutter), 400
-    )
-    assert np.allclose(found, expected.detach()[ours.halo // 4 :][:100], atol=1e-3)
 
 
 def test_a_context_net_is_trained_saved_and_used(tmp_path, toys):
@@ -88,11 +63,13 @@ def test_cues_worked_by_hand():
         item(11, 13, "other"),
         item(18, 19, "snore", 2),
     ]
-    assert cues(own, around, "silence") == pytest.approx([1, 0, 0, 3, 3, 2 * 0.5**2, 1, np.log(3)])
+    assert linear.cues(own, around, "silence") == pytest.approx(
+        [1, 0, 0, 3, 3, 2 * 0.5**2, 1, np.log(3)]
+    )
 
 
 def test_a_rejected_segment_joins_its_runner_up():
-    verifier = VerifierV1({"other": (1, *[0] * 8), "breath": (*[0] * 8, 3)}, 0)
+    verifier = linear.LinearVerifier({"other": (1, *[0] * 8), "breath": (*[0] * 8, 3)}, 0)
     items = [
         item(0, 1, "other", level=-20),
         item(1, 2, "snore", -1),
@@ -100,7 +77,9 @@ def test_a_rejected_segment_joins_its_runner_up():
         Reached(4, "snore"),
         item(3, 5, "snore", 2),
     ]
-    other, snore = run(Verification(JudgeV1(verifier, "snore", "silence", 0)), items)
+    other, snore = run(
+        Verification(linear.LinearRelabeller(verifier, "snore", "silence", 0)), items
+    )
     assert (other.start, other.end, other.label) == (0, 3, "other")
     assert other.level_db == pytest.approx(10 * np.log10((0.01 + 0.002) / 3))
     assert snore.confidence == pytest.approx(1 / (1 + np.exp(-2) + np.exp(-3)))
@@ -123,6 +102,13 @@ def sound_at(start, end, label, snore, level=-30.0, cepstrum=0.0):
 NAMES = ("snore", "breath", "silence")
 
 
+def layout(shortest_snore=0):
+    snore = snorehmm.SoundClass(min_seconds=shortest_snore)
+    return Layout(
+        snorehmm.Network(dict.fromkeys(NAMES, 1) | {"snore": snore}), 1, "snore", "silence"
+    )
+
+
 def test_the_cues_of_a_breath_among_snores_worked_by_hand():
     items = [
         sound_at(0, 1, "snore", 0),
@@ -132,7 +118,7 @@ def test_the_cues_of_a_breath_among_snores_worked_by_hand():
         sound_at(25.5, 26, "breath", -3, level=-25),
         sound_at(28, 29, "snore", 0, cepstrum=25),
     ]
-    (found,) = judge.cues(items, range(3, 4), NAMES, "silence")
+    (found,) = cues(items, range(3, 4), NAMES, "silence")
     close, loose = 1 + np.exp(-2), 1 + np.exp(-0.5)
     assert found[:12] == pytest.approx(
         [
@@ -159,15 +145,15 @@ def test_a_doubtful_sound_follows_its_likes_and_joins_its_new_class():
     """The log odds of a snore are 2, plus its own evidence, plus the pull of close likenesses."""
     first = np.zeros((26, 1), "f4")
     first[[0, 3]] = 1
-    output = Layer(np.array([[1, 0, 0]], "f4"), np.array([-8, 0, -99], "f4"))
-    verifier = Verifier(Layer(first, np.array([10], "f4")), output, -0.4, 0.9)
+    output = Affine(np.array([[1, 0, 0]], "f4"), np.array([-8, 0, -99], "f4"))
+    verifier = NeuralVerifier(Affine(first, np.array([10], "f4")), output, -0.4, 0.9)
     doubtful = [sound_at(24, 25, "breath", -3), sound_at(25, 25.5, "snore", 0, cepstrum=500)]
     snores = [sound_at(t, t + 1, "snore", 0) for t in (19, 20)] + [sound_at(21, 24, "silence", -6)]
     for company, labels in (
         ([], ["breath", "snore"]),
         (snores, ["snore", "snore", "silence", "snore"]),
     ):
-        stage = Verification(judge.Judge(verifier, dict.fromkeys(NAMES, 0), "snore", "silence", 0))
+        stage = Verification(verifier.relabeller(layout(), 0))
         found = list(run(stage, company + doubtful))
         assert [s.label for s in found] == labels
         assert company or found[0].confidence == pytest.approx(0.9 / (1 + np.exp(-1)))
@@ -176,10 +162,9 @@ def test_a_doubtful_sound_follows_its_likes_and_joins_its_new_class():
 
 def verdict(chances, sound, shortest_snore=0):
     """From a verifier that gives every sound the same `chances`."""
-    output = Layer(np.zeros((1, 3), "f4"), np.log(chances, dtype="f4"))
-    verifier = Verifier(Layer(np.zeros((26, 1), "f4"), np.zeros(1, "f4")), output, 0, 1)
-    min_seconds = {"snore": shortest_snore, "breath": 0, "silence": 0}
-    return judge.Judge(verifier, min_seconds, "snore", "silence", 0)([sound], range(1))[0]
+    output = Affine(np.zeros((1, 3), "f4"), np.log(chances, dtype="f4"))
+    verifier = NeuralVerifier(Affine(np.zeros((26, 1), "f4"), np.zeros(1, "f4")), output, 0, 1)
+    return verifier.relabeller(layout(shortest_snore), 0)([sound], range(1))[0]
 
 
 def test_a_snore_must_outweigh_all_the_other_classes_together():

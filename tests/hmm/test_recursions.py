@@ -11,7 +11,7 @@ from scipy.stats import multivariate_normal
 from snorehmm.hmm import embedded, estimation
 from snorehmm.hmm.cycle import with_cycle
 from snorehmm.hmm.graph import Transitions, free_graph, log
-from snorehmm.hmm.mixtures import Mixtures, Scorer
+from snorehmm.hmm.mixtures import Densities, Mixtures
 from snorehmm.hmm.posteriors import Smoother, forward_backward
 from snorehmm.hmm.viterbi import Viterbi, best_path
 
@@ -105,7 +105,9 @@ def test_densities_equal_scipy(size, spread):
         for w, m, c in zip(mixtures.weights, mixtures.means, mixtures.covariances, strict=True)
     ]
     expected = np.column_stack([logsumexp(each[:2], axis=0), logsumexp(each[2:], axis=0)])
-    assert np.allclose(Scorer(mixtures).log_likelihoods(frames.T), expected, rtol=1e-5, atol=5e-3)
+    assert np.allclose(
+        Densities(mixtures).log_likelihoods(frames.T), expected, rtol=1e-5, atol=5e-3
+    )
 
 
 @pytest.mark.parametrize("all_paths", [False, True])
@@ -126,7 +128,7 @@ def test_parameters_are_recovered_from_sampled_data(all_paths):
         entering = np.column_stack([moves[:, 2], [0, 0]])
         transitions, scorer = (
             Transitions(np.zeros(2, int), np.ones(2) / 2, moves[:, :2], entering),
-            Scorer(mixtures),
+            Densities(mixtures),
         )
         totals = embedded.statistics(scorer, transitions, frames.T, runs, all_paths)
         mixtures = estimation.reestimated(
@@ -141,7 +143,7 @@ def test_parameters_are_recovered_from_sampled_data(all_paths):
 
 
 def test_map_moves_a_mean_by_its_share_of_the_evidence():
-    scorer = Scorer(Mixtures(np.ones(1), np.zeros((1, 1)), np.ones((1, 1, 1)), np.arange(2)))
+    scorer = Densities(Mixtures(np.ones(1), np.zeros((1, 1)), np.ones((1, 1, 1)), np.arange(2)))
     moments = scorer.moments(np.full((1, 30), 4.0), np.ones((1, 30)))
     assert estimation.adapted(scorer, moments, relevance=10).means.item() == pytest.approx(3)
 
@@ -159,10 +161,12 @@ def test_leaving_out_distant_gaussians_does_not_show(apart):
         multivariate_normal(mean, covariances[0]).logpdf(frames) for mean in means
     ]
     expected = np.array([logsumexp(each[:2], axis=0), logsumexp(each[2:], axis=0)])
-    scorer = Scorer(mixtures)
+    scorer = Densities(mixtures)
     np.testing.assert_allclose(scorer.log_likelihoods(frames.T), expected.T, rtol=1e-6)
     shares = np.exp(np.maximum(each - expected[mixtures.owners], -50))
-    np.testing.assert_allclose(scorer.with_shares(frames.T)[1], shares, rtol=1e-3, atol=1e-21)
+    np.testing.assert_allclose(
+        scorer.with_responsibilities(frames.T)[1], shares, rtol=1e-3, atol=1e-21
+    )
 
 
 def test_diagonal_densities_equal_scipy():
@@ -175,7 +179,7 @@ def test_diagonal_densities_equal_scipy():
         for w, m, c in zip(mixtures.weights, mixtures.means, mixtures.covariances, strict=True)
     ]
     expected = np.column_stack([logsumexp(each[:2], axis=0), logsumexp(each[2:], axis=0)])
-    assert np.allclose(Scorer(mixtures).log_likelihoods(frames.T), expected, rtol=1e-5)
+    assert np.allclose(Densities(mixtures).log_likelihoods(frames.T), expected, rtol=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -233,13 +237,13 @@ def test_variances_are_floored_and_unseen_gaussians_kept():
     old = Mixtures(
         np.ones(2) / 2, np.array([[0.0], [7]]), np.full((2, 1, 1), 3.0), np.array([0, 2])
     )
-    moments = Scorer(old).moments(np.array([[1.0, 1.2]]), np.array([[1.0, 1], [0, 0]]))
-    new = estimation.reestimated(Scorer(old), moments, np.array([0.5]), np.array([False]))
+    moments = Densities(old).moments(np.array([[1.0, 1.2]]), np.array([[1.0, 1], [0, 0]]))
+    new = estimation.reestimated(Densities(old), moments, np.array([0.5]), np.array([False]))
     assert (new.means.ravel(), new.covariances.ravel()) == (
         pytest.approx([1.1, 7]),
         pytest.approx([0.5, 3]),
     )
     assert 0 < new.weights[1] < 1e-5
-    assert estimation.adapted(Scorer(old), moments, 4).weights == pytest.approx(
+    assert estimation.adapted(Densities(old), moments, 4).weights == pytest.approx(
         [0.6, 0.4], abs=1e-5
     )

@@ -1,4 +1,5 @@
 import csv
+import json
 import math
 import warnings
 from datetime import datetime
@@ -9,6 +10,7 @@ import pytest
 from praatio import textgrid
 from sounds import mutated, read_text, triples
 
+import snorehmm
 from snorehmm import LabelError, Segment, Segmentation, SnoreHMMError, SnoreHMMWarning, read_labels
 
 SUFFIXES = [
@@ -228,3 +230,30 @@ def test_every_other_tools_file_reads_or_names_the_choice(formats):
                 assert read_labels(path) or "Segment_01" in path.name
             except LabelError as error:
                 assert "tier=" in str(error) or "recording=" in str(error)
+
+
+def saved_with(tmp_path, columns, row):
+    snorehmm.Segmentation([], duration=9).save(tmp_path / "a.json")
+    data = json.loads((tmp_path / "a.json").read_text()) | {"columns": columns, "segments": [row]}
+    (tmp_path / "a.json").write_text(json.dumps(data))
+    return tmp_path / "a.json"
+
+
+def test_a_saved_result_is_read_by_column_name(tmp_path):
+    path = saved_with(
+        tmp_path, ["label", "pitch", "end", "confidence", "start"], ["snore", {}, 3, 0.5, 2]
+    )
+    assert list(snorehmm.read_labels(path)) == [snorehmm.Segment(2, 3, "snore", confidence=0.5)]
+
+
+@pytest.mark.parametrize(
+    ("columns", "row", "words"),
+    [
+        (["start", "label"], [2, "snore"], "must name start, end, label"),
+        (["start", "end", "label", "end"], [2, 3, "snore", 4], "no name twice"),
+        (["start", "end", "label"], [2, 3, "snore", -30], "does not have 3 cells"),
+    ],
+)
+def test_columns_that_leave_doubt_are_refused(tmp_path, columns, row, words):
+    with pytest.raises(snorehmm.LabelError, match=words):
+        snorehmm.read_labels(saved_with(tmp_path, columns, row))

@@ -7,7 +7,8 @@ from sounds import RATE, toy_recording
 
 import snorehmm
 from snorehmm import Segment, Segmentation, synthetic
-from snorehmm.methods import formant, snorebox, sun
+from snorehmm.legacy.detectors import interest_regions
+from snorehmm.methods import snorebox, sun
 from snorehmm.methods.dafna import boosting, events, features, valley_threshold
 from snorehmm.methods.dafna.boosting import fit_stumps, forward_selection
 from snorehmm.methods.detectors.burg import burg
@@ -44,7 +45,7 @@ def test_formants_of_known_resonances(rng):
 def test_interest_regions_join_spikes_and_skip_soft_sound(rng):
     gains = np.ones(200)
     gains[[50, 51, 53, 54]], gains[100:110], gains[150:160] = 10, 4, 8
-    assert formant.interest_regions(rng.normal(size=160_000) * np.repeat(gains, 800)) == [
+    assert interest_regions(rng.normal(size=160_000) * np.repeat(gains, 800)) == [
         (50, 55),
         (150, 160),
     ]

@@ -10,9 +10,9 @@ import pytest
 from scipy.stats import multivariate_normal
 
 from snorehmm.features.filterbank import FilterBank
-from snorehmm.hmm.mixtures import Mixtures, Scorer
+from snorehmm.hmm.mixtures import Densities, Mixtures
 from snorehmm.runtime.jit import aligned_empty, kernel
-from snorehmm.runtime.products import PLAIN, RECTIFIED, SQUARED, Products, into_columns
+from snorehmm.runtime.products import LINEAR, RECTIFIED, SQUARED, Products, into_columns
 from snorehmm.runtime.simd import LANES, exponential, load, logarithm, store
 from snorehmm.runtime.threads import read_ahead
 
@@ -60,8 +60,8 @@ def test_products_equal_numpy(frames):
     first, second, third = (rng.normal(size=shape) for shape in ((5, 7), (14, 7), (7, 2)))
     values, rows = rng.normal(size=(5, frames + 3)), products.rows(5)
     hidden = products.add(rows, first, 0.5, RECTIFIED, ahead=3)
-    later = products.add(np.array([hidden, hidden + 3]), second, 0, SQUARED, plus=hidden + 1)
-    out = products.add(later, third, np.array([1, 2]), PLAIN)
+    later = products.add(np.array([hidden, hidden + 3]), second, 0, SQUARED, residual=hidden + 1)
+    out = products.add(later, third, np.array([1, 2]), LINEAR)
     table = products.table(frames)
     products.part(table, rows)[:, : frames + 3] = values
     products.run(table, frames)
@@ -87,7 +87,9 @@ def test_densities_equal_scipy_in_any_units(size, scale, offset):
     rng = np.random.default_rng(size)
     means, roots = rng.normal(offset, scale, (5, size)), rng.normal(0, scale, (5, size, 2 * size))
     covariances, frames = roots @ roots.swapaxes(1, 2), rng.normal(offset, scale, (130, size))
-    found = Scorer(Mixtures(np.ones(5), means, covariances, np.arange(6))).log_likelihoods(frames.T)
+    found = Densities(Mixtures(np.ones(5), means, covariances, np.arange(6))).log_likelihoods(
+        frames.T
+    )
     wanted = [
         multivariate_normal(*pair).logpdf(frames) for pair in zip(means, covariances, strict=True)
     ]
@@ -99,7 +101,7 @@ def test_densities_are_the_same_in_any_type_and_layout(frames):
     rng = np.random.default_rng(frames)
     roots, values = rng.normal(size=(3, 5, 12)), rng.normal(7, 2, (5, frames)).astype("f4")
     means, covariances = rng.normal(7, 1, (3, 5)), roots @ roots.swapaxes(1, 2)
-    scorer = Scorer(Mixtures(np.full(3, 1 / 3), means, covariances, np.array([0, 3])))
+    scorer = Densities(Mixtures(np.full(3, 1 / 3), means, covariances, np.array([0, 3])))
     each = [multivariate_normal(*g).pdf(values.T) for g in zip(means, covariances, strict=True)]
     for given in (values, values.astype("f8"), np.asfortranarray(values)):
         assert np.allclose(scorer.log_likelihoods(given)[:, 0], np.log(np.mean(each, axis=0)))

@@ -19,7 +19,7 @@ from snorehmm import (
     SoundClass,
     train,
 )
-from snorehmm.model.verifier import Verifier
+from snorehmm.model.verifiers.neural import NeuralVerifier
 from snorehmm.runtime.executors import Dispatcher, workers
 from snorehmm.training import fitting, held_out, tuning, verifier_fit
 from snorehmm.training.recordings import as_given, labelled, seconds_by_label
@@ -135,16 +135,16 @@ def test_the_verifier_is_fitted_on_subjects_that_its_model_never_heard(monkeypat
     assert repr(model).splitlines()[0].endswith("the breathing cycle, a verifier")
 
 
-def test_the_merit_of_a_decoding_worked_by_hand(toy_model, toys):
+def test_the_objective_of_a_decoding_worked_by_hand(toy_model, toys):
     parameters = toy_model._parameters
     (trial,) = held_out.trials(parameters, labelled(as_given(toys[3]), toy_model.classes))
     chirps = [s for s in toys[3].labels if s.label == "chirp"]
     assert trial.onsets == pytest.approx([100 * s.start - 1 for s in chirps], abs=0.6)
-    assert tuning.merit([trial], False, parameters) == pytest.approx(2, abs=0.05)
+    assert tuning.objective([trial], False, parameters) == pytest.approx(2, abs=0.05)
     # Calling everything a chirp gives one event, and F1 by time in one class of three.
     eager = replace(parameters, weights=replace(parameters.weights, target_bias=1e4))
     share = np.mean(trial.truth == 0)
-    assert tuning.merit([trial], False, eager) < 2 * share / (1 + share) / 3 + 0.7
+    assert tuning.objective([trial], False, eager) < 2 * share / (1 + share) / 3 + 0.7
 
 
 def test_before_a_verifier_a_missed_event_costs_more(toy_model, toys):
@@ -153,7 +153,7 @@ def test_before_a_verifier_a_missed_event_costs_more(toy_model, toys):
     # With as many events again that cannot be found, precision is 1 and recall a half.
     doubled = replace(trial, onsets=np.append(trial.onsets, len(trial.truth) + trial.onsets))
     perfect, f1, f2 = (
-        tuning.merit([case], False, parameters, weight)
+        tuning.objective([case], False, parameters, weight)
         for case, weight in ((trial, 4), (doubled, 1), (doubled, 4))
     )
     assert (perfect - f1, perfect - f2) == pytest.approx((1 - 2 / 3, 1 - 5 / 9))
@@ -162,7 +162,7 @@ def test_before_a_verifier_a_missed_event_costs_more(toy_model, toys):
 @pytest.mark.parametrize(("gain", "expected"), [(0.001, 60), (0.02, 15)])
 def test_another_cycle_must_win_by_more_than_chance(toy_model, monkeypatch, gain, expected):
     monkeypatch.setattr(
-        tuning, "merit", lambda _, __, tried, **___: 1 + gain * (tried.cycle.penalty == 15)
+        tuning, "objective", lambda _, __, tried, **___: 1 + gain * (tried.cycle.penalty == 15)
     )
     with workers(None) as pool:
         found = tuning.tuned(toy_model._parameters, [], True, True, Dispatcher(pool, False))
@@ -171,7 +171,7 @@ def test_another_cycle_must_win_by_more_than_chance(toy_model, monkeypatch, gain
 
 def test_a_verifier_without_evidence_gives_each_class_its_share():
     layers = verifier_fit._fitted_layers(np.zeros((2000, 3)), np.repeat([0, 1], [500, 1500]), 2)
-    (logits,) = Verifier(*layers, 0, 1).logits(np.zeros((1, 3)))
+    (logits,) = NeuralVerifier(*layers, 0, 1).logits(np.zeros((1, 3)))
     assert np.exp(logits[1] - logits[0]) == pytest.approx(3, rel=0.05)
 
 

@@ -86,11 +86,10 @@ def test_a_context_net_and_its_adaptation(expected, monkeypatch):
     # The stored figures are of float32; a processor that has bfloat16 would fit in that.
     monkeypatch.setattr(pytest.importorskip("torch").cpu, "get_capabilities", dict)
     model = snorehmm.train(map(noisy, range(2)), TOY_NETWORK, context_steps=8)
-    net = model._parameters.context
     votes = model.adapt([noisy(5)])._parameters.context.memory.votes
-    layers = net.first, net.second, net.flutter, net.merge, *net.temporal, net.output
+    layers = list(model._parameters.context.net.weights.values())
     found = [np.abs(part).mean() for layer in layers for part in (layer.weights, layer.bias)]
-    found += [*net.output.bias]
+    found += [*layers[-1].bias]
     *wanted, count = expected([*found, *np.abs(votes).mean(axis=0), len(votes)])
     assert found == pytest.approx(wanted[: len(found)], rel=0.02, abs=1e-4)
     # Another processor's rounding changes which moments are drawn to be remembered.

@@ -81,7 +81,7 @@ class Dafna(Detector):
 
     def _judged(self, cases: Cases, sensitivity_bias: float) -> Verdicts:
         scores = self._classifier.scores(cases.features)
-        scores += self._LEANING
+        scores += self._BIAS
         return snore_or_other(cases.spans, scores - valley_threshold(scores) + 3 * sensitivity_bias)
 
     @classmethod
@@ -89,13 +89,9 @@ class Dafna(Detector):
         return stumps_from(arrays, cls._FEATURE_COUNT)
 
 
-class _FirstDafna(Dafna):
-    _REVISION, _LEANING = 1, 0
-
-
 DETECTOR = Dafna
 
 
 def fit(corpus: Corpus) -> Detector:
     # Only snorers, as in the paper: with many other sounds it finds under half of the snores.
-    return fit_detector(Dafna, [*corpus.unmixed_snoring(), *corpus.snorers(300)])
+    return fit_detector(Dafna, [*corpus.unmixed_snoring(), *corpus.snorers(300)], seed=corpus.seed)

@@ -1,5 +1,7 @@
 """Adaptive Wiener noise suppression, after Dafna et al. (2013)."""
 
+from __future__ import annotations
+
 import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view

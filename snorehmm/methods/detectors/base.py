@@ -1,5 +1,7 @@
 """What the detectors share: stretches of sound with features, and their way into segments."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from itertools import starmap
@@ -53,11 +55,11 @@ class Detector(Method):
     _FEATURE_COUNT: ClassVar[int]
     # Whether it classifies frames, so that neighbours of one class form a segment.
     _IS_FRAMEWISE: ClassVar[bool]
-    # A file's weights fit only the features that they were fitted on. Those of model format 1 are
-    # revision 1, and a subclass keeps each earlier revision running.
+    # A file's weights fit only the features that they were fitted on. `legacy` keeps each earlier
+    # revision running.
     _REVISION: ClassVar[int] = 2
     # Ours, in log odds. F1 is greatest if a snore is called once its chance is about a third.
-    _LEANING: ClassVar[float] = 0.7
+    _BIAS: ClassVar[float] = 0.7
 
     def __init__(self, classifier: Any, classes: Sequence[str]) -> None:
         self._classifier, self._classes, self.name = classifier, tuple(classes), self._KIND
@@ -104,15 +106,13 @@ class Detector(Method):
     @classmethod
     def _restored(cls, header: dict[str, Any], arrays: Arrays) -> Self:
         classes, revision = header["classes"], header.get("revision", 1)
-        kinds = {kind._REVISION: kind for kind in (*cls.__subclasses__()[::-1], cls)}
-        if revision not in kinds:
+        if revision != cls._REVISION:
             raise ValueError(f"it has revision {revision!r}, which needs a later release")
-        kind = kinds[revision]
         for name in [header["name"], *classes]:
             checks.instance("A name", name, str)
         if classes[0] != SNORE or len(classes) < 2 or not (cls._IS_FRAMEWISE or SILENCE in classes):
             raise ValueError(f"its classes cannot be {classes}")
-        detector = kind(kind._classifier_from(arrays, len(classes)), classes)
+        detector = cls(cls._classifier_from(arrays, len(classes)), classes)
         detector.name = header["name"]
         return detector
 
@@ -122,7 +122,7 @@ class _Detection:
 
     def __init__(self, detector: Detector, sensitivity_bias: float) -> None:
         analyse = analyser(FeatureSettings(sample_rate=RATE))
-        self._detector, self._leaning, self._grid = detector, sensitivity_bias, analyse.grid
+        self._detector, self._bias, self._grid = detector, sensitivity_bias, analyse.grid
         self._meter = Chain(Cutter(analyse.grid), Map(lambda cut: analyse(cut).energy.astype("f4")))
         self._extractor = detector._cases()
         self._energy: list[Array] = []
@@ -137,7 +137,7 @@ class _Detection:
         detector, grid = self._detector, self._grid
         energy = np.concatenate(self._energy + self._meter.close())
         cases = stacked(self._cases + self._extractor.close(), detector._FEATURE_COUNT)
-        verdicts = detector._judged(cases, self._leaning)
+        verdicts = detector._judged(cases, self._bias)
 
         # Per 10 ms frame: the verdict that covers it, or -1, which picks the values appended.
         owners = np.full(len(energy), -1)

@@ -1,5 +1,7 @@
 """All-pole models by Burg's method, and the peaks of their spectra."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np

@@ -1,5 +1,7 @@
 """From clips with one label each to timed recordings."""
 
+from __future__ import annotations
+
 import io
 import math
 import os
@@ -65,10 +67,10 @@ def sound_of(clip: Clip) -> Array:
     """Its samples, without the digital zeros that pad some collections' clips."""
     reader = Reader(clip.audio, clip.sample_rate)
     samples = mono_samples(reader, RATE, remove_offset=False)
-    heard = np.flatnonzero(np.abs(samples) > 1e-5 * np.abs(samples).max(initial=0))
-    if not len(heard) or not samples.std():
+    sounding = np.flatnonzero(np.abs(samples) > 1e-5 * np.abs(samples).max(initial=0))
+    if not len(sounding) or not samples.std():
         raise AudioError(f"{reader.name}, a clip of {clip.label!r}, is silent. Leave it out.")
-    samples = samples[heard[0] if clip.times is None else 0 : heard[-1] + 1]
+    samples = samples[sounding[0] if clip.times is None else 0 : sounding[-1] + 1]
     return np.pad(samples, (0, max(0, int(_SHORTEST_CLIP * RATE) - len(samples))))
 
 
@@ -160,7 +162,7 @@ def mix_scenes(
         checks.one_of("A class in bursts, shares or interference", name, names)
     if count is None:
         count = min(max(math.ceil(_SCENES_PER_CLIP * len(sounds)), _FEWEST_SCENES), _MOST_SCENES)
-    odds = {name: checks.number("A share", (shares or {}).get(name, 1), 1e-9) for name in names}
+    weights = {name: checks.number("A share", (shares or {}).get(name, 1), 1e-9) for name in names}
     seed, count = checks.whole_number("seed", seed), checks.whole_number("count", count, 1)
     sleepers = checks.number("sleepers", sleepers, 0, 1)
     target = made_folder(folder)
@@ -176,7 +178,7 @@ def mix_scenes(
             noises = [clip.samples for clip in chosen.pop(background, [])]
             people = _sleeper_clips(chosen) if sleepers else {}
             palettes.append(
-                Palette(chosen, odds, background, interference, noises, echoes, people, sleepers)
+                Palette(chosen, weights, background, interference, noises, echoes, people, sleepers)
             )
         mix = partial(_scene, palettes, tuple(n for n in shared if n != background), seed)
         scenes = list(dispatcher.each("Mixing", mix, list(enumerate(paths))))

@@ -98,8 +98,8 @@ def _add_sleeper(
     level, speed = rng.uniform(*level_range), float(np.exp(rng.uniform(-0.38, 0.22)))
     take = _Take(*sleeper(palette.sleepers, int(len(scene) * speed), rng))
     others = [name for name in palette.clips if name not in (SNORE, BREATH)]
-    kind, sounds = rng.random(), []
-    if palette.interference and kind < 0.2:
+    draw, sounds = rng.random(), []
+    if palette.interference and draw < 0.2:
         at, talk = 0, level + rng.uniform(-16, 0)
         # A clock or a monitor goes on as it began; a television does not.
         is_one_source, under = rng.random() < 0.35, None
@@ -108,7 +108,7 @@ def _add_sleeper(
                 under = _take(palette.drawn([palette.interference], rng), palette, rng)
             _place(under, talk, at, scene, track)
             at += len(under.samples)
-    elif others and kind < 0.48:
+    elif others and draw < 0.48:
         sounds = [palette.drawn(others, rng) for _ in range(rng.integers(1, 3))]
     _place(_varied(take, speed, palette, 0.55, rng), level, 0, scene, track)
     for clip in sounds:
@@ -155,11 +155,11 @@ def _take(clip: TimedClip, palette: Palette, rng: np.random.Generator) -> _Take:
 
 
 def _varied(
-    take: _Take, speed: float, palette: Palette, echo_chance: float, rng: np.random.Generator
+    take: _Take, speed: float, palette: Palette, echo_probability: float, rng: np.random.Generator
 ) -> _Take:
     tilt, ripple = rng.normal(0, 1.5), 7 * rng.random() ** 2
     samples = augment.equalised(augment.at_speed(take.samples, speed), rng, 4, tilt, ripple)
-    if rng.random() < echo_chance:
+    if rng.random() < echo_probability:
         samples = augment.reverberant(samples, rng, palette.impulses)
     if rng.random() < 0.1:
         limit = augment.peak_level(samples) * rng.uniform(0.5, 2)

@@ -19,7 +19,7 @@ def recorded(scene: Array, rng: np.random.Generator) -> tuple[Array, int]:
     """`scene` as a random recorder would save it, and its sample rate."""
     # A cheap voice recorder has a gate, few bits and a narrow band, all at once.
     is_cheap = rng.random() < 0.08
-    for chance, effect in (
+    for probability, effect in (
         (0.08, muffled),
         (0.12, noise_reduced),
         (0.12, gain_controlled),
@@ -27,7 +27,7 @@ def recorded(scene: Array, rng: np.random.Generator) -> tuple[Array, int]:
         (0.6 if is_cheap else 0.03, coarse),
         (0.16, through_codec),
     ):
-        if rng.random() < chance:
+        if rng.random() < probability:
             scene = effect(scene, rng).astype(np.float32)
     rate = RATE
     if is_cheap or rng.random() < 0.2:

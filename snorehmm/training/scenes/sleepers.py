@@ -17,8 +17,27 @@ from snorehmm.training.scenes.timing import RATE, Span, TimedClip
 
 _MARGIN = 0.1
 _SHORTEST, _LONGEST = 0.35, 3.5
-# Of all sleepers: those made from breathing rather than snoring, and among them, from no clip.
-_BREATHER_SHARE, _NOSE_SHARE = 0.5, 0.24
+
+# Shares of all sleepers.
+_BREATHER = 0.5  # Made from breathing, and not from a snoring clip.
+_NOSE_BREATHER = 0.24  # Those of the breathers who are synthesised, from no clip.
+_BOTH_HALVES_AUDIBLE = 0.85
+# Shares of the breathers.
+_RESYNTHESISED = 0.45  # Of those from a clip.
+_BREATHER_PUFFS = 0.2
+_GIVEN_A_SNORE = 0.13
+_BREATHER_HUMS = 0.22
+_SHARES_OF_BREATHS_SNORED = (0.3, 1, 1)  # By one who is given a snore; equally likely.
+# Shares of those made from a snoring clip.
+_SNORES_ALWAYS, _SNORES_SOMETIMES, _SNORES_NEVER = 0.66, 0.09, 0.25
+_UNSNORED_BREATH_HUMS = 0.35
+_SNORER_PUFFS = 0.06
+# Where their exhalation comes from, as cumulative shares. The rest take another person's. A clip
+# without exhalations passes its share on to the smoothed snore.
+_BOTH_HALVES_VIBRATE, _OWN_AS_RECORDED, _OWN_SMOOTHED, _SNORE_SMOOTHED = 0.015, 0.45, 0.65, 0.8
+_EXHALATION_HUMS = 0.4  # Of those past `_OWN_AS_RECORDED`.
+# The share of breaths that a long pause follows.
+_PAUSE = 0.03
 
 
 class Sound(NamedTuple):
@@ -146,37 +165,41 @@ def _puffing(inhale: Maker, low_db: float, high_db: float, rng: np.random.Genera
 def _breather(voice: Voice, rng: np.random.Generator) -> tuple[Maker, Maker]:
     ins, outs = voice.halves()
     inhale, exhale = voice.as_recorded(ins), voice.as_recorded(outs)
-    if rng.random() < 0.45:
+    if rng.random() < _RESYNTHESISED:
         inhale = voice.smoothed(ins, voice.level)
         exhale = voice.smoothed(outs, voice.level * _decibels(rng, -15, 8), rng.uniform(0, 4))
     return inhale, exhale
 
 
 def _perhaps_vibrating(inhale: Maker, rng: np.random.Generator) -> Maker:
-    kind = rng.random()
-    if kind < 0.13:
-        return _sometimes(rng.choice([0.3, 1, 1]), _flapping(inhale, True, rng), inhale, rng)
-    return _flapping(inhale, False, rng) if kind > 0.78 else inhale
+    draw = rng.random()
+    if draw < _GIVEN_A_SNORE:
+        return _sometimes(
+            rng.choice(_SHARES_OF_BREATHS_SNORED), _flapping(inhale, True, rng), inhale, rng
+        )
+    return _flapping(inhale, False, rng) if draw > 1 - _BREATHER_HUMS else inhale
 
 
 def _snorer(voice: Voice, other: Voice, rng: np.random.Generator) -> tuple[Maker, Maker]:
     snore = voice.as_recorded(voice.events)
     quiet = voice.smoothed(voice.events, voice.level * _decibels(rng, -10, 0))
-    quiet = _flapping(quiet, False, rng) if rng.random() < 0.35 else quiet
-    share = rng.choice([1, rng.uniform(0.1, 0.7), 0], p=[0.66, 0.09, 0.25])
-    own, kind = whole_events(voice.clip, BREATH), rng.random()
+    quiet = _flapping(quiet, False, rng) if rng.random() < _UNSNORED_BREATH_HUMS else quiet
+    share = rng.choice(
+        [1, rng.uniform(0.1, 0.7), 0], p=[_SNORES_ALWAYS, _SNORES_SOMETIMES, _SNORES_NEVER]
+    )
+    own, draw = whole_events(voice.clip, BREATH), rng.random()
     level, decay = voice.level * _decibels(rng, -18, 1), rng.uniform(0, 3.5)
-    if kind < 0.015:  # Both halves vibrate.
+    if draw < _BOTH_HALVES_VIBRATE:
         exhale = snore if share == 1 else quiet
-    elif own and kind < 0.45:
+    elif own and draw < _OWN_AS_RECORDED:
         exhale = voice.as_recorded(own)
-    elif own and kind < 0.65:
+    elif own and draw < _OWN_SMOOTHED:
         exhale = voice.smoothed(own, level)
-    elif kind < 0.8:
+    elif draw < _SNORE_SMOOTHED:
         exhale = voice.smoothed(voice.events, level, decay)
     else:
         exhale = other.smoothed(other.halves()[1], level, decay)
-    if kind > 0.45 and rng.random() < 0.4:
+    if draw > _OWN_AS_RECORDED and rng.random() < _EXHALATION_HUMS:
         exhale = _flapping(exhale, False, rng)
     return _sometimes(share, snore, quiet, rng), exhale
 
@@ -185,21 +208,25 @@ def sleeper(
     clips: Mapping[str, Sequence[TimedClip]], count: int, rng: np.random.Generator
 ) -> tuple[Array, list[Span]]:
     """`count` samples of someone who breathes, snores now and then, or snores throughout."""
-    breather, kind = Voice(clips[BREATH], rng), rng.random()
-    if kind < _BREATHER_SHARE:
-        by_nose = kind < _NOSE_SHARE
+    breather, draw = Voice(clips[BREATH], rng), rng.random()
+    if draw < _BREATHER:
+        by_nose = draw < _NOSE_BREATHER
         floor = airflow.hiss(rng) if by_nose else breather.floor
         inhale, exhale = _nose_breather(floor, rng) if by_nose else _breather(breather, rng)
-        exhale = _puffing(inhale, -3, 25, rng) if rng.random() < 0.2 else exhale
+        exhale = _puffing(inhale, -3, 25, rng) if rng.random() < _BREATHER_PUFFS else exhale
         inhale = _perhaps_vibrating(inhale, rng)
     else:
         voice = Voice(clips[SNORE], rng)
         floor, (inhale, exhale) = voice.floor, _snorer(voice, breather, rng)
-        exhale = _puffing(inhale, -15, 3, rng) if rng.random() < 0.06 else exhale
+        exhale = _puffing(inhale, -15, 3, rng) if rng.random() < _SNORER_PUFFS else exhale
     # The clip's own background goes on between its sounds, so that no cut gives them away.
     track = resynthesis.as_noise(np.tile(floor, (count // HOP + 2, 1)), rng)[:count]
     turn, rest = rng.uniform(0.05, 0.9) ** 1.5, 0.2 + 2.8 * rng.random() ** 1.5
-    halves = [(inhale, turn), (exhale, rest)] if rng.random() < 0.85 else [(inhale, rest + 1.2)]
+    halves = (
+        [(inhale, turn), (exhale, rest)]
+        if rng.random() < _BOTH_HALVES_AUDIBLE
+        else [(inhale, rest + 1.2)]
+    )
     spans, at = [], rng.uniform(-4, 0)
     while at * RATE < count:
         for make, gap in halves:
@@ -210,7 +237,7 @@ def sleeper(
             if end > 0:
                 spans.append(Span(max(at, 0), end, sound.label))
             at = end + gap * rng.uniform(0.75, 1.25)
-        at += rng.uniform(4, 14) * (rng.random() < 0.03)
+        at += rng.uniform(4, 14) * (rng.random() < _PAUSE)
     return track, spans
 
 

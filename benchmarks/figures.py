@@ -1,22 +1,20 @@
-"""The corpus's own scoring scripts, score.py and score_bedside.py, which lie beside it."""
+"""The yardsticks' main figures for several models or settings, side by side."""
 
-import csv
-import importlib
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 from multiprocessing import get_context
-from unittest import mock
 
 import numpy as np
 from common import show
-from scipy import signal
+from yardsticks import bedside, clips
+from yardsticks.clips import RATE
 
 import snorehmm
 from snorehmm import Segment, Segmentation
-from snorehmm.decoding.bouts import Bouts
+from snorehmm.methods.manifest import manifest
 
-RATE = 16_000
 COLUMNS = {
     "breathing_false_index": "false, asleep",
     "awake_false_index": "false, awake",
@@ -33,15 +31,27 @@ COLUMNS = {
 }
 
 
-def scripts(corpus):
-    sys.path.append(str(corpus.resolve().parent))
-    return importlib.import_module("score"), importlib.import_module("score_bedside")
+def dev_split(corpus):
+    """`corpus` is the folder that holds dev/, or that folder itself. It must be whole."""
+    dev = corpus / "dev" if (corpus / "dev").is_dir() else corpus.resolve()
+    needed = [
+        "bedside.tsv",
+        *(row.file.removeprefix("dev/") for row in manifest(dev.parent, "dev")),
+    ]
+    if missing := [name for name in needed if not (dev / name).is_file()]:
+        sys.exit(
+            f"{corpus} lacks {len(missing)} files of the dev split, such as {missing[0]}. "
+            f"benchmarks/check_corpus.py says where each comes from."
+        )
+    return dev
 
 
-def segmented(samples, rate=RATE, in_bouts=True, **options):
-    if not in_bouts:
-        with mock.patch.object(Bouts, "lean"):
-            return segmented(samples, rate, **options)
+def without_bouts(model):
+    whole = snorehmm.load_model(model)._parameters
+    return snorehmm.Model(replace(whole, verifier=replace(whole.verifier, bouts=None)), "no bouts")
+
+
+def segmented(samples, rate=RATE, **options):
     if "delay" not in options:
         return snorehmm.segment(np.float32(samples), sample_rate=rate, threads=1, **options)
     stream = snorehmm.Stream(sample_rate=rate, **options)
@@ -52,19 +62,17 @@ def detector(**options):
     return lambda *sound: [(s.start, s.end) for s in segmented(*sound, **options).snores]
 
 
-def figures(corpus, options):
+def figures(dev, options):
     """`options` are those of `snorehmm.segment`, or with a delay, of `snorehmm.Stream`."""
-    (clips, bedside), segment = scripts(corpus), partial(segmented, **options)
-    found = bedside.score_recordings(segment, corpus / "dev")
+    found = bedside.score(partial(segmented, **options), dev)
     found["bedside_count_error"] = found.pop("count_error")
-    found |= bedside.score_conditions(segment, corpus / "dev", bedside.CONDITIONS)
-    return found | clips.score(detector(**options), corpus)
+    return found | clips.score(detector(**options), dev)
 
 
-def compare(title, corpus, settings):
+def compare(title, dev, settings):
     """A row of figures for each named set of options."""
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        results = pool.map(partial(figures, corpus), settings.values())
+        results = pool.map(partial(figures, dev), settings.values())
         rows = [
             (name, *(f"{found[k]:.{0 if 'index' in k or 'room' in k else 2}f}" for k in COLUMNS))
             for name, found in zip(settings, results, strict=True)
@@ -72,22 +80,13 @@ def compare(title, corpus, settings):
     show(title, [("", *COLUMNS.values()), *rows])
 
 
-def bedside_recordings(corpus):
-    """Each row of bedside.tsv, with the samples that it describes."""
-    with (corpus / "dev/bedside.tsv").open(encoding="utf-8") as table:
-        rows = list(csv.DictReader(table, delimiter="\t"))
-    for row in rows:
-        x, rate = scripts(corpus)[0].read(corpus / "dev" / row["file"])
-        yield row, signal.resample_poly(x[: int(float(row["end"] or len(x)) * rate)], RATE, rate)
-
-
 def marked(clip):
     return snorehmm.read_labels(clip.with_suffix(".txt"))
 
 
-def night_mix(corpus):
-    """score.py's mix of snoring and everyday sounds, and its marked snores."""
-    samples, places = scripts(corpus)[0].build_night(corpus / "dev")
+def night_mix(dev):
+    """The mix of snoring and everyday sounds, and its marked snores."""
+    samples, places = clips.build_night(dev)
     return samples, Segmentation(
         Segment(s.start + start, s.end + start, s.label)
         for clip, (start, _) in places

@@ -1,0 +1,23 @@
+"""The context net of model format 1, which was fitted on another noise floor."""
+
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from snorehmm.features.floor import noise_floor, over_floor
+from snorehmm.features.spectra import CELL_FRAMES, Spectra
+from snorehmm.model.scorers.context import ContextNet
+from snorehmm.runtime.arrays import Array
+
+
+def _floor(cells: Array, live_frames: Array) -> Array:
+    """A cell with any digital silence is ignored, and no noise gate is looked for."""
+    return noise_floor(np.where(live_frames[:, None] < CELL_FRAMES, np.float32(np.inf), cells))
+
+
+class ContextNetV1(ContextNet):
+    kind: ClassVar[str] = "context net of format 1"
+
+    def _inputs(self, chunks: Sequence[Spectra], index: int) -> Mapping[str, Array]:
+        return vars(over_floor(chunks, index, self.halo, _floor))
