@@ -40,6 +40,6 @@ nav:
   - Home: index.md
   - Nights: [recording.md, live.md, checking.md, measures.md, formats.md]
   - Research: [training.md, toolkit.md, method.md, detectors.md]
-  - Evidence: [model-card.md, benchmarks.md, citations.md]
+  - Evidence: [model-card.md, benchmarks.md, yardsticks.md, citations.md]
   - API: [Overview: api.md, reference.md]
   - Project: [architecture.md, contributing.md]
