@@ -96,8 +96,8 @@ NAMED = {
     ),
     "degraded weights": (
         "nets/layers.py",
-        "cls(weights, arrays",
-        "cls(0.97 * weights, arrays",
+        "weights, arrays.floats(",
+        "0.97 * weights, arrays.floats(",
         "methods/test_bundled.py",
     ),
 }

@@ -24,6 +24,12 @@ def segmented(samples, **options):
     return snorehmm.segment(samples, sample_rate=synthetic.RATE, **options)
 
 
+def bell(rng):
+    time = np.arange(synthetic.RATE)
+    partials = np.outer([0.3, 0.82, 1.6], time * rng.uniform(0.9, 1.1))
+    return 0.05 * np.sin(partials).sum(axis=0) * np.exp(-time / 5000)
+
+
 def plots():
     (samples, made), rate = synthetic.night(900), synthetic.RATE
     night, model = segmented(samples), snorehmm.load_model()
@@ -38,6 +44,13 @@ def plots():
         for day, start in (("Mon", 0), ("Tue", 250), ("Wed", 500), ("Thu", 690))
     }
     save("nights", snorehmm.plot_nights(nights, tags=["on my back", "on my side"] * 2))
+
+    rng = np.random.default_rng(0)
+    taught = model.extended([snorehmm.Clip(bell(rng), "bell", sample_rate=rate) for _ in "abcdef"])
+    ringing = samples[: 240 * rate].copy()
+    for start in (108, 114, 125, 131, 137, 143):
+        ringing[start * rate :][:rate] += bell(rng)
+    save("extended", segmented(ringing, model=taught).plot_night())
 
     # In rising noise, so that there are doubts and mistakes to show.
     noisy = samples + np.random.default_rng(0).normal(0, np.geomspace(2e-4, 0.08, len(samples)))

@@ -42,6 +42,12 @@ def seconds_at(name: str, moment: Moment, began: datetime | None, middle: float)
             f"{name} is a clock time, but the recording's start is not known. Give seconds, or "
             f"pass start_time= (--start-time) when segmenting."
         )
+    if began.tzinfo is None and moment.tzinfo is not None:
+        raise InvalidValueError(
+            f"{name} has a time zone, but the recording's start ({began:%Y-%m-%d %H:%M}) has none, "
+            f"so the two cannot be compared. Give the start its zone with with_start_time() "
+            f"(--time-zone), or leave the zone off {name}."
+        )
     if isinstance(moment, time):
         day = clock_at(began, middle).date()
         options = (datetime.combine(day + timedelta(days=shift), moment) for shift in (-1, 0, 1))

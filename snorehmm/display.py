@@ -46,3 +46,9 @@ def elapsed_text(seconds: float) -> str:
     minutes, second = divmod(round(seconds), 60)
     hours, minute = divmod(minutes, 60)
     return f"{hours}h{minute:02}m{second:02}s" if hours else f"{minute}m{second:02}s"
+
+
+def percent_text(share: float) -> str:
+    """Whole per cent, or two significant digits of a smaller share; never with an exponent."""
+    percent = 100 * share
+    return f"{percent:.{max(0, 1 - math.floor(math.log10(percent))) if percent > 0 else 0}f}%"

@@ -7,6 +7,7 @@ from pathlib import Path
 from snorehmm import methods
 from snorehmm.api.model import Model
 from snorehmm.errors import SnoreHMMError
+from snorehmm.features.encoder import BUNDLED_ENCODER
 from snorehmm.files import made_folder, scratch_folder
 from snorehmm.methods.corpus import TERMS, Corpus
 from snorehmm.training.fitting import Fitted
@@ -32,6 +33,9 @@ def main() -> None:
                         model.parameters, name, model.history, model.provenance | {"data": TERMS}
                     )
                 model.save(output / f"{name}.npz", overwrite=True)
+                if name == "default":
+                    encoder = methods.module(name).encoder(corpus, model._parameters)
+                    encoder.save(output / BUNDLED_ENCODER.name)
                 print(f"{name}: saved after {(time.monotonic() - began) / 60:.1f} min", flush=True)
     except SnoreHMMError as error:
         parser.exit(1, f"error: {error}\n")

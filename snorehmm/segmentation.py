@@ -41,6 +41,8 @@ from snorehmm.segments import (
     Finding,
     Segment,
     Timeline,
+    is_of,
+    kinds_in,
 )
 
 if TYPE_CHECKING:
@@ -90,8 +92,9 @@ class Segmentation(Sequence[Segment]):
         last = float(max((segment.end for segment in given), default=0))
         end = last if duration is None else checks.number("duration", duration, last)
         names = tuple(dict.fromkeys([*classes, *(segment.label for segment in given)]))
+        kinds = tuple(kinds_in(given).items())
         horizon = math.inf if duration is None else end
-        timeline = Timeline(tuple(sorted(given)), 0.0, end, names, horizon=horizon)
+        timeline = Timeline(tuple(sorted(given)), 0.0, end, names, horizon=horizon, kinds=kinds)
         self._timeline = timeline.starting(start_time)
 
     @property
@@ -108,6 +111,11 @@ class Segmentation(Sequence[Segment]):
     def classes(self) -> tuple[str, ...]:
         """The classes that were looked for, or that the label file has."""
         return self._timeline.classes
+
+    @property
+    def kinds(self) -> dict[str, str]:
+        """The narrower classes that were looked for, such as "cough", each with its label."""
+        return dict(self._timeline.kinds)
 
     @property
     def source(self) -> str | None:
@@ -177,7 +185,7 @@ class Segmentation(Sequence[Segment]):
 
     @property
     def snore_index(self) -> float:
-        """Snores per hour that was heard. For hours of sleep, see `summary`."""
+        """Snores per hour that was heard; NaN if none was. `summary` can leave out time awake."""
         return Measures(self._timeline).snore_index
 
     def snoring_frequency(
@@ -451,7 +459,7 @@ class Segmentation(Sequence[Segment]):
         Parameters
         ----------
         lights_off, lights_on : float, datetime.time or datetime.datetime, optional
-            Measure only between these, so that the index is per hour of sleep. Numbers are
+            Measure only between these, so that the index leaves out time awake. Numbers are
             seconds into the recording; clock times need a known `start_time`.
         calibration : Calibration, optional
             Give levels in dB(A) SPL, not dBFS.
@@ -515,7 +523,7 @@ class Segmentation(Sequence[Segment]):
         Parameters
         ----------
         *labels : str or collection of str
-            The classes to keep; by default all.
+            The labels or kinds to keep; by default all. A label keeps all its kinds.
         min_confidence : float
             From 0 to 1.
 
@@ -532,22 +540,28 @@ class Segmentation(Sequence[Segment]):
         least = checks.number("min_confidence", min_confidence, 0, 1)
         names = [name for group in labels for name in as_names(group)] or self.classes
         of_class(self._timeline, names, "filter()")
-        kept = self._timeline.keeping(lambda s: s.label in names and not s.confidence < least)
-        return wrapped(replace(kept, classes=tuple(dict.fromkeys([*self.classes, *names]))))
+        kept = self._timeline.keeping(lambda s: is_of(s, names) and not s.confidence < least)
+        classes = dict.fromkeys([*self.classes, *(n for n in names if n not in self.kinds)])
+        return wrapped(replace(kept, classes=tuple(classes)))
 
     def relabel(self, start: Moment, end: Moment, label: str) -> Segmentation:
         """A result in which one stretch is one segment of `label`, and counts as `checked`.
 
-        Segments that reach into it are cut, unless under 0.05 s of them would be left. Its level
-        is known if it replaces whole segments; otherwise `measured` gives it.
+        Segments that reach into it are cut, unless under 0.05 s of them would be left; or under
+        0.5 s of an event, such as a snore, whose middle it holds. Its level is known if it replaces
+        whole segments; otherwise `measured` gives it.
+
+        Events that already have this label are confirmed, and keep their number. So "snore" over
+        an episode confirms each of its snores, and "breath" makes a breath of each. Only pieces
+        under 0.5 s apart, in a stretch of up to 5 s, are joined.
 
         Parameters
         ----------
         start, end : float, datetime.time or datetime.datetime
             Seconds into the recording, or clock times if `start_time` is known.
         label : str
-            One of `classes`; or "not sleeper", for a partner or the television, which leaves
-            the stretch out of the measures.
+            One of `classes` or `kinds`; or "not sleeper", for a partner or the television, which
+            leaves the stretch out of the measures.
 
         Returns
         -------
@@ -568,7 +582,12 @@ class Segmentation(Sequence[Segment]):
         """
         whole = self._timeline
         checks.instance("label", label, str)
-        known = [*self.classes, NOT_SLEEPER, *(n for n in BUNDLED_CLASSES if has_class(whole, n))]
+        known = [
+            *self.classes,
+            *self.kinds,
+            NOT_SLEEPER,
+            *(n for n in BUNDLED_CLASSES if has_class(whole, n)),
+        ]
         name = spellings([label], None, known)[label] or ""
         if self.model is not None or not name:  # A model's classes are fixed, so this is a slip.
             checks.one_of("label", name, list(dict.fromkeys(known)))
@@ -600,7 +619,7 @@ class Segmentation(Sequence[Segment]):
         AudioError
             If the sound cannot be read.
         LabelError
-            If the labels run past its end.
+            If the labels run past its end, or this is the result of another recording.
 
         Examples
         --------
@@ -804,10 +823,12 @@ class Segmentation(Sequence[Segment]):
         """
         from snorehmm.audio.mono import mono_blocks
         from snorehmm.audio.reader import Reader
+        from snorehmm.measures.identity import warn_of_other_length
         from snorehmm.plots import detail
         from snorehmm.plots.traces import traces
 
         part = self.crop(start, end)._timeline
+        warn_of_other_length(part, Reader(audio, sample_rate, channel))
         blocks = mono_blocks(Reader(audio, sample_rate, channel, part.start, part.end), detail.RATE)
         return detail.plot_detail(part, blocks, traces(signals or {}, part), ax)
 

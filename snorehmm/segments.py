@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
-from functools import total_ordering
+from functools import lru_cache, total_ordering
 from itertools import filterfalse
 from operator import attrgetter
 from typing import Any, Literal
@@ -16,11 +16,21 @@ from snorehmm.errors import InvalidValueError
 SNORE = "snore"
 BREATH = "breath"
 SILENCE = "silence"
+OTHER, COUGH, SPEECH = "other", "cough", "speech"
 # A stretch that belongs to a partner or the television. It is neither measured nor learned from.
 NOT_SLEEPER = "not sleeper"
-BUNDLED_CLASSES = (SNORE, BREATH, SILENCE, "duvet", "other")
+BUNDLED_CLASSES = (SNORE, BREATH, SILENCE, "duvet", OTHER)
 MOST_HOURS = 240
 ClockSource = Literal["caller", "file", "name"]
+
+
+class _Label(str):
+    """A kind that only repeats its segment's label, and so follows it through `replace`."""
+
+    __slots__ = ()
+
+
+_plain_kind = lru_cache(maxsize=1024)(_Label)
 
 
 @total_ordering
@@ -41,6 +51,8 @@ class Segment:
         Probability, from 0 to 1, that the label is right. NaN when not known.
     level_dba : float
         `level_db` after A-weighting, still relative to full scale.
+    kind : str
+        A narrower class, such as "cough" or "speech" under the label "other"; else the label.
     """
 
     start: float
@@ -49,8 +61,11 @@ class Segment:
     level_db: float = math.nan
     confidence: float = math.nan
     level_dba: float = math.nan
+    kind: str = ""
 
     def __post_init__(self) -> None:
+        if not self.kind or type(self.kind) is _Label or self.kind == self.label:
+            object.__setattr__(self, "kind", _plain_kind(str(self.label)))
         if not 0 <= self.start <= self.end < math.inf:
             raise InvalidValueError(
                 f"A segment needs finite times with 0 <= start <= end, "
@@ -107,7 +122,9 @@ class Timeline:
     `set_aside` are segments that were found, but filtered out: they are not counted, yet their
     time is not quiet. `horizon` is how far someone looked, where that may be past `end`: a label
     file ends with its last label, so its horizon is infinite. `checked` are the stretches that a
-    person has corrected or confirmed.
+    person has corrected or confirmed. `recording_seconds` is the length of the whole recording,
+    which a part keeps: None if unknown, and infinite if the sound was not read to its end.
+    `kinds` pairs each kind that was looked for with its label.
     """
 
     segments: tuple[Segment, ...]
@@ -122,6 +139,8 @@ class Timeline:
     set_aside: tuple[Segment, ...] = ()
     horizon: float = field(default=0.0, compare=False)
     checked: tuple[tuple[float, float], ...] = ()
+    recording_seconds: float | None = field(default=None, compare=False)
+    kinds: tuple[tuple[str, str], ...] = ()
 
     @property
     def looked_until(self) -> float:
@@ -218,3 +237,13 @@ def united(spans: Iterable[tuple[float, float]]) -> tuple[tuple[float, float], .
         if start < end:
             found.append((start, end))
     return tuple(found)
+
+
+def is_of(segment: Segment, names: Collection[str]) -> bool:
+    """Whether its label or its kind is among `names`."""
+    return segment.label in names or segment.kind in names
+
+
+def kinds_in(segments: Iterable[Segment]) -> dict[str, str]:
+    """The kinds that occur, each with its label."""
+    return {s.kind: s.label for s in segments if s.kind != s.label}

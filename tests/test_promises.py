@@ -75,7 +75,7 @@ def test_released_models_still_open_whole_and_decode_alike(tmp_path, path):
     )
     expected = snorehmm.read_labels(path.with_suffix(".json"))
     assert found == resaved
-    assert [s.label for s in found] == [s.label for s in expected]
+    assert [(s.label, s.kind) for s in found] == [(s.label, s.kind) for s in expected]
     assert np.allclose(spans(found), spans(expected), atol=0.05)
     assert np.allclose(
         *([s.confidence for s in r] for r in (found, expected)), atol=0.02, equal_nan=True
@@ -122,3 +122,11 @@ def test_a_checked_result_of_version_1_still_opens_whole():
     # One of the 12 s is not the sleeper's. The silence was set aside, and still gives the room.
     assert (summary.heard_seconds, summary.snore_index) == (11, pytest.approx(2 * 3600 / 11))
     assert summary.loudness_over_room == pytest.approx(-23.05 + 56.98, abs=0.02)
+
+
+def test_a_version_2_result_still_opens_whole():
+    night = snorehmm.read_labels(FROZEN / "learned-v3.json")
+    assert (night.classes, night.kinds) == (("tone", "room"), {"beep": "tone"})
+    assert [s.kind for s in night] == ["room", "beep"] * 4 + ["room"]
+    with pytest.raises(snorehmm.LabelError, match=r"lasts 12\.0 s"):
+        night.measured(np.tile(BEEPS, 2), sample_rate=RATE)

@@ -10,23 +10,38 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from snorehmm import checks
+from snorehmm import checks, container
 from snorehmm.decoding.probabilities import LAG
 from snorehmm.errors import LabelError, ModelError
+from snorehmm.features.outliers import outliers, warn_of
 from snorehmm.features.settings import MOST_DIMENSIONS, FeatureSettings, OwnFeatures
 from snorehmm.files import PathLike
 from snorehmm.hmm.graph import Graph, free_graph
 from snorehmm.hmm.posteriors import in_blocks, log_likelihood
 from snorehmm.hmm.sampling import sampled_observations, sampled_states
 from snorehmm.hmm.viterbi import Viterbi
-from snorehmm.model import container, exchange, stored
-from snorehmm.model.network import Network, described, from_description, penalties, with_timing
+from snorehmm.model import exchange, stored
+from snorehmm.model.network import (
+    Network,
+    described,
+    for_own_features,
+    from_description,
+    penalties,
+    with_timing,
+)
 from snorehmm.model.parameters import Parameters
 from snorehmm.model.topology import minimum_durations
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.executors import Dispatcher, workers
 from snorehmm.runtime.threads import serial_blas
-from snorehmm.training.arrays import frame_units, is_list, labelled_frames, sequences
+from snorehmm.training.arrays import (
+    column_names,
+    frame_units,
+    is_list,
+    labelled_frames,
+    sequences,
+    without_outliers,
+)
 from snorehmm.training.history import History, restored_history
 from snorehmm.training.reestimation import fit_hmm
 
@@ -35,6 +50,27 @@ _BLOCK_FRAMES, _MOST_NODES = 4096, 20_000
 
 class _NotFittedError(ModelError, NotFittedError):  # type: ignore[misc]
     pass
+
+
+class _ReadOnlyError(ModelError, AttributeError):
+    pass
+
+
+def _fitted_array(read: Callable[[Parameters], Array]) -> property:
+    """An edit could not reach the model, so it is refused."""
+
+    def get(self: NetworkHMM) -> Array:
+        array = np.array(read(self._fitted()))
+        array.flags.writeable = False
+        return array
+
+    def refuse(*_: object) -> None:
+        raise _ReadOnlyError(
+            "The fitted arrays of a NetworkHMM cannot be set. Fit it again, or edit the copy that "
+            "to_hmmlearn() gives."
+        )
+
+    return property(get, refuse)
 
 
 class NetworkHMM(BaseEstimator):  # type: ignore[misc]
@@ -52,11 +88,13 @@ class NetworkHMM(BaseEstimator):  # type: ignore[misc]
     method : {"baum-welch", "viterbi"}
         Re-estimate from all paths through the labels, or from the best.
     entry_penalty : float, optional
-        Overrides the network's, so that a grid search can vary it.
+        Overrides the network's, so that a grid search can vary it. If neither is given, it is 30
+        nats for 39 features or more, and less in proportion for fewer.
     frame_rate : float
         Frames per second. It only gives the classes' ``min_seconds`` their length in frames.
     variance_floor : float
-        No Gaussian's variance, in any direction, falls below this share of the data's.
+        No Gaussian's variance, in any direction, falls below this share of the data's, nor
+        that of a flag or a count below a quarter of its step squared.
     random_state : int
         The seed of the k-means start.
 
@@ -73,7 +111,14 @@ class NetworkHMM(BaseEstimator):  # type: ignore[misc]
         As hmmlearn's ``GMMHMM`` with full covariances. A state that has fewer Gaussians than
         the others repeats them, and shares out their weights.
     n_features_in_ : int
+    feature_names_in_ : ndarray
+        If it was fitted on data frames. Later ones must have the same columns, in the same order.
     history_ : History
+
+    Notes
+    -----
+    The fitted arrays are read-only. A value far outside its column, such as -9999, gives a warning
+    that names its row and column: `fit` replaces it, and predictions go by the frames around it.
 
     Examples
     --------
@@ -84,6 +129,14 @@ class NetworkHMM(BaseEstimator):  # type: ignore[misc]
     >>> hmm.fit([X], [labels]).predict([X])[0][98:102].tolist()
     ['rest', 'rest', 'walk', 'walk']
     """
+
+    startprob_ = _fitted_array(lambda fitted: fitted.transitions.initial)
+    transmat_ = _fitted_array(
+        lambda fitted: fitted.transitions.within + fitted.transitions.entering
+    )
+    weights_ = _fitted_array(lambda fitted: exchange.by_state(fitted.mixtures)[0])
+    means_ = _fitted_array(lambda fitted: exchange.by_state(fitted.mixtures)[1])
+    covars_ = _fitted_array(lambda fitted: exchange.by_state(fitted.mixtures)[2])
 
     def __init__(
         self,
@@ -139,11 +192,14 @@ class NetworkHMM(BaseEstimator):  # type: ignore[misc]
         for unit, name in enumerate(self.network.names):
             if not any(unit in own for own in units):
                 raise LabelError(f"No frame is labelled {name!r}. Label some, or leave it out.")
-        frames = labelled_frames(arrays, units, self.network)
+        names, network = column_names(X), for_own_features(self.network, size)
+        frames = labelled_frames(
+            without_outliers(arrays, units, names or range(size)), units, network
+        )
         features = FeatureSettings(own=OwnFeatures([f"x{i}" for i in range(size)], with_mfcc=False))
         with workers(None) as pool:
             settings = passes, self.method == "baum-welch", seed, Dispatcher(pool, False), floor
-            return self._holding(*fit_hmm(frames, self.network, features, *settings), are_numbers)
+            return self._holding(*fit_hmm(frames, network, features, *settings), are_numbers, names)
 
     def predict(self, X: Any, lengths: Any = None) -> Any:
         """Each frame's class on the best path, with the entry penalty and minimum durations.
@@ -200,7 +256,7 @@ class NetworkHMM(BaseEstimator):  # type: ignore[misc]
             likelihood in nats, with no penalty or minimum durations.
         """
         parameters = self._fitted()
-        arrays = sequences(X, lengths, self.n_features_in_)
+        arrays = self._sequences(X, lengths)
         with serial_blas:
             if y is None:
                 return sum(log_likelihood(parameters.plain_graph, self._scores(a)) for a in arrays)
@@ -263,6 +319,8 @@ class NetworkHMM(BaseEstimator):  # type: ignore[misc]
             "settings": settings | {"network": described(self.network)},
             "history": asdict(self.history_),
             "numbered": self.classes_.dtype.kind == "i",
+            "feature_names": list(getattr(self, "feature_names_in_", ())),
+            "is_penalty_given": self.network._is_penalty_given,
         }
         container.write(path, header, arrays, overwrite)
 
@@ -270,18 +328,21 @@ class NetworkHMM(BaseEstimator):  # type: ignore[misc]
     def _restored(cls, header: dict[str, Any], arrays: container.Arrays) -> Self:
         settings = header["settings"]
         hmm = cls(**settings | {"network": from_description(settings["network"])})
+        hmm.network._is_penalty_given = header.get("is_penalty_given", True)
         hmm._timing(hmm.network)
         fitted = stored.restored(header, arrays), restored_history(header["history"])
-        return hmm._holding(*fitted, header["numbered"])
+        return hmm._holding(*fitted, header["numbered"], header.get("feature_names"))
 
-    def _holding(self, parameters: Parameters, history: History, are_numbers: bool) -> Self:
+    def _holding(
+        self, parameters: Parameters, history: History, are_numbers: bool, columns: list[str] | None
+    ) -> Self:
         names, transitions = parameters.network.names, parameters.transitions
         self._parameters, self.history_ = parameters, history
         self.classes_ = np.arange(len(names)) if are_numbers else np.array(names)
         self.state_labels_ = self.classes_[transitions.units]
-        self.startprob_ = transitions.initial.copy()
-        self.transmat_ = transitions.within + transitions.entering
-        self.weights_, self.means_, self.covars_ = exchange.by_state(parameters.mixtures)
+        self.__dict__.pop("feature_names_in_", None)
+        if columns:
+            self.feature_names_in_ = np.array(columns, object)
         self.n_features_in_ = parameters.features.dimensions
         return self
 
@@ -304,9 +365,18 @@ class NetworkHMM(BaseEstimator):  # type: ignore[misc]
         graph = free_graph(transitions, *self._timing(self._parameters.network))
         return graph, transitions.units[graph.column]
 
+    def _sequences(self, X: Any, lengths: Any) -> list[Array]:
+        names = column_names(X, getattr(self, "feature_names_in_", None))
+        arrays = sequences(X, lengths, self.n_features_in_)
+        for number, array in enumerate(arrays):
+            is_outlier = outliers(array, self._parameters.gaussians.plausible_range)
+            outcome = "Those frames were given no say."
+            warn_of(array, is_outlier, f"Array {number}", names or range(array.shape[1]), outcome)
+        return arrays
+
     def _scores(self, array: Array) -> Iterator[Array]:
         for first in range(0, len(array), _BLOCK_FRAMES):
-            yield self._parameters.gaussians.log_likelihoods(array[first : first + _BLOCK_FRAMES].T)
+            yield self._parameters.gaussians.robust_scores(array[first : first + _BLOCK_FRAMES].T)
 
     def _best_units(self, array: Array) -> Array:
         graph, units = self._graph()
@@ -317,5 +387,5 @@ class NetworkHMM(BaseEstimator):  # type: ignore[misc]
     def _for_each(self, function: Callable[[Array], Array], X: Any, lengths: Any) -> Any:
         self._fitted()
         with serial_blas:
-            found = [function(array) for array in sequences(X, lengths, self.n_features_in_)]
+            found = [function(array) for array in self._sequences(X, lengths)]
         return found if is_list(X) else np.concatenate(found)

@@ -7,14 +7,13 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeAlias
 
-from snorehmm import checks, methods
+from snorehmm import checks, container, methods
 from snorehmm.api.model import Model
 from snorehmm.decoding.method import Method
 from snorehmm.errors import InvalidTypeError, MissingFileError, ModelError
 from snorehmm.files import PathLike, as_path, printable
 from snorehmm.legacy.migration import migrated
 from snorehmm.methods import BUNDLED_FOLDER
-from snorehmm.model import container
 from snorehmm.model.stored import UnusableError
 
 ModelLike: TypeAlias = PathLike | Method

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from snorehmm import checks
 from snorehmm.audio.reader import Audio, Reader
-from snorehmm.decoding.decoder import decoding_stage
+from snorehmm.container import Arrays
+from snorehmm.decoding.decoder import decoding_stage, reported
 from snorehmm.decoding.method import Job, Method
 from snorehmm.decoding.pipeline import analyse, reading_bar
 from snorehmm.decoding.probabilities import class_probabilities
@@ -26,26 +27,25 @@ from snorehmm.hmm.posteriors import forward_backward
 from snorehmm.hmm.viterbi import best_path
 from snorehmm.labels.names import LabelMap
 from snorehmm.model import exchange, stored
-from snorehmm.model.container import Arrays
-from snorehmm.model.network import Network
+from snorehmm.model.network import Network, kinds_of, labels_of
 from snorehmm.model.parameters import Parameters
 from snorehmm.plots.posteriors import Posteriors
 from snorehmm.runtime.arrays import Array
+from snorehmm.runtime.executors import Dispatcher, workers
 from snorehmm.runtime.stages import Stage
 from snorehmm.segmentation import Segmentation, wrapped
 from snorehmm.segments import Timeline
-from snorehmm.training.adaptation import adapted, completed
 from snorehmm.training.alignment import aligned
 from snorehmm.training.history import History, restored_history
 from snorehmm.training.recordings import (
     Recording,
-    Recordings,
-    are_marks,
     as_given,
-    as_recordings,
     is_labels,
     labelled,
 )
+
+if TYPE_CHECKING:
+    from snorehmm.training.folders import Data
 
 
 class Model(Method):
@@ -86,16 +86,26 @@ class Model(Method):
     @property
     def classes(self) -> tuple[str, ...]:
         """The labels that it gives."""
-        return self.network.names
+        taught = self._parameters.names[len(self.network.names) :]
+        return tuple(dict.fromkeys([*labels_of(self.network), *taught]))
+
+    @property
+    def kinds(self) -> dict[str, str]:
+        """The classes that it reports under a broader label, each with that label."""
+        return self._kinds
+
+    @property
+    def _kinds(self) -> dict[str, str]:
+        return kinds_of(self.network)
 
     @property
     def state_labels(self) -> tuple[str, ...]:
-        """The class of each state."""
-        return tuple(self.classes[unit] for unit in self._parameters.transitions.units)
+        """The label of each state."""
+        return tuple(labels_of(self.network)[unit] for unit in self._parameters.transitions.units)
 
     def adapt(
         self,
-        recordings: Recordings | Recording | Audio,
+        recordings: Data | Recording | Audio,
         *,
         sample_rate: float | None = None,
         unlabelled: str | None = None,
@@ -103,16 +113,17 @@ class Model(Method):
         relevance: float = 50.0,
         min_confidence: float = 0.8,
     ) -> Model:
-        """A copy moved towards new recordings, by MAP estimation.
+        """A copy that has learned from corrections, or from other labels of its own classes.
 
-        The means and weights of the Gaussians move. A context net remembers the labelled sounds,
-        and changes only its scores of similar ones. Of a corrected result, only
-        the `Segmentation.checked` stretches are used.
+        The means and weights of the Gaussians move, by MAP estimation. Each sound that is then
+        still mislabelled is kept as an example, and it and sounds like it get the right label.
+        Examples from earlier calls stay. Of a corrected result, only the `Segmentation.checked`
+        stretches are read.
 
         Parameters
         ----------
-        recordings : list of Recording or (audio, labels), folder, or audio
-            Labelled recordings, as for `train`; or audio alone, to learn from the model's own
+        recordings : list of Recording, (audio, labels) or Clip; folder; or audio
+            Labelled sound, as for `train`; or audio alone, to learn from the model's own
             confident output, which has not been seen to help.
         sample_rate : float, optional
             For audio alone that is an array.
@@ -134,28 +145,75 @@ class Model(Method):
         LabelError
             If the labels do not fit the classes or the audio, or there is nothing to learn from.
         """
+        from snorehmm.training import teaching  # It is slow to import.
+        from snorehmm.training.folders import gathered
+        from snorehmm.training.scenes.clips import Clip
+
         relevance = checks.number("relevance", relevance, 1e-3)
         least = checks.number("min_confidence", min_confidence, 0, 1)
         given: Any = recordings
-        if isinstance(given, str | os.PathLike) and as_path(given).is_dir():
-            from snorehmm.training.folders import labelled_recordings  # It is slow to import.
-
-            given = labelled_recordings(given)
-        if isinstance(given, tuple) and len(given) == 2 and is_labels(given[1]):
+        is_pair = isinstance(given, tuple) and len(given) == 2 and is_labels(given[1])
+        if is_pair or isinstance(given, Recording | Clip):
             given = [given]
+        elif isinstance(given, Iterator) and not hasattr(given, "read"):
+            given = list(given)
+        is_folder = isinstance(given, str | os.PathLike) and as_path(given).is_dir()
         first = given[0] if isinstance(given, list | tuple) and given else given
-        if is_own_output := not isinstance(first, Recording | tuple | list):
+        if is_own_output := not (is_folder or isinstance(first, Recording | Clip | tuple | list)):
             found = analyse(self, Reader(given, sample_rate), threads=None).segments
             confident = [segment for segment in found if segment.confidence >= least]
-            given, unlabelled = Recording(given, confident, sample_rate=sample_rate), None
-        checked = [
-            labelled(as_given(r), self.classes, unlabelled, label_map) for r in as_recordings(given)
-        ]
-        if not is_own_output and unlabelled is None and are_marks(checked):
-            checked = [completed(self._parameters, r) for r in checked]
-        parameters = adapted(self._parameters, checked, relevance)
+            given, unlabelled = [Recording(given, confident, sample_rate=sample_rate)], None
+        timed, clips = gathered(given)
+        with workers(None) as pool:
+            options = unlabelled, label_map, relevance, is_own_output, Dispatcher(pool, None)
+            parameters = teaching.adapted_to(self._parameters, timed, clips, *options)
         provenance = {**self.provenance, "adapted_from": self.name, "relevance": relevance}
         return Model(parameters, f"{self.name}, adapted", self.history, provenance)
+
+    def extended(
+        self,
+        data: Data,
+        *,
+        unlabelled: str | None = None,
+        label_map: LabelMap | None = None,
+        seed: int = 0,
+        progress: bool | None = None,
+    ) -> Model:
+        """A copy that also finds new classes, learned from a few examples of each.
+
+        It gives a new class to sounds that the model had called something other than a snore.
+        The new classes have no states, so `network`, `posteriors` and `align` do not know them.
+
+        Parameters
+        ----------
+        data : list or folder
+            As for `train`: clips, or recordings with timed labels. About ten clips of a class
+            are enough. Any of the model's own classes show what the new ones are not.
+        unlabelled, label_map, seed, progress
+            As for `train`.
+
+        Returns
+        -------
+        Model
+            The original is unchanged.
+
+        Raises
+        ------
+        LabelError
+            If there is no new class, or the model finds no sound in its examples.
+        ModelError
+            If the model has its own sample rate, window, step or pre-emphasis.
+        """
+        from snorehmm.training import teaching  # It is slow to import.
+        from snorehmm.training.folders import gathered
+
+        seed = checks.whole_number("seed", seed, 0, 2**32 - 1)
+        timed, clips = gathered(data)
+        with workers(None) as pool:
+            options = unlabelled, label_map, seed, Dispatcher(pool, progress)
+            parameters = teaching.extended(self._parameters, timed, clips, *options)
+        provenance = {**self.provenance, "extended_from": self.name}
+        return Model(parameters, f"{self.name}, extended", self.history, provenance)
 
     def align(
         self,
@@ -188,7 +246,7 @@ class Model(Method):
             If a label is no class, or the recording is too short or too long for them.
         """
         given = Recording(audio, labels, sample_rate=sample_rate, channel=channel)
-        recording = labelled(as_given(given), self.classes)
+        recording = labelled(as_given(given), self.network.names)
         order = recording.order or tuple(segment.label for segment in recording.segments)
         if not order:
             raise InvalidValueError("labels is empty: there is nothing to align.")
@@ -196,7 +254,7 @@ class Model(Method):
         reader = recording.reader
         return wrapped(
             Timeline(
-                segments,
+                tuple(reported(self.kinds, segment) for segment in segments),
                 0.0,
                 segments[-1].end,
                 self.classes,
@@ -205,6 +263,8 @@ class Model(Method):
                 reader.start_time,
                 tuple(reader.findings),
                 reader.start_time_source,
+                recording_seconds=segments[-1].end,
+                kinds=tuple(kinds_of(self.network).items()),
             )
         )
 
@@ -220,7 +280,7 @@ class Model(Method):
         progress: bool | None = None,
         columns: tuple[ArrayLike, float] | None = None,
     ) -> Posteriors:
-        """Each class's probability in each frame, by forward-backward, a block at a time.
+        """Each label's probability in each frame, by forward-backward, a block at a time.
 
         Digital silence is given to the quiet class. Minimum durations, the breathing cycle and the
         verifier do not apply, so the likeliest class is not always the label that `segment` gives.
@@ -261,7 +321,7 @@ class Model(Method):
         first, step = reader.start + grid.window / 2 / grid.rate, 1 / grid.frames_per_second
         times = first + step * np.arange(len(values))
         span = Timeline((), reader.start, times[-1] + step / 2, start_time=reader.start_time)
-        return Posteriors(times, self.classes, values, span)
+        return Posteriors(times, tuple(dict.fromkeys(labels_of(self.network))), values, span)
 
     def log_likelihood(self, features: ArrayLike) -> float:
         """Of `features` (frames, dimensions) under the plain GMM-HMM, as hmmlearn's ``score``.
@@ -330,6 +390,8 @@ class Model(Method):
         context = f", a {self._parameters.context.kind}" if self._parameters.context else ""
         context += ", the breathing cycle" if self._parameters.cycle else ""
         context += ", a verifier" if self._parameters.verifier else ""
+        lessons = self._parameters.lessons
+        context += f", examples of {checks.quoted(lessons.classes)}" if lessons else ""
         return f"Model {self.name!r}: GMM-HMMs on {self.features.dimensions} features{context}"
 
     def _plain(self, features: ArrayLike) -> tuple[Graph, Array]:

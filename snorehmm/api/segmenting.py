@@ -47,7 +47,8 @@ def segment(
     sensitivity : float
         From 0 to 1. Higher misses fewer snores and reports more false ones.
     channel : int or str, optional
-        A channel's number, from 0, or its name in an EDF file. By default channels are mixed.
+        A channel's number, from 0, or its name in an EDF file; or a sound track, as "track 2".
+        By default the first track's channels are mixed.
     start, end : float, optional
         Analyse only these seconds. Times still count from the start of the recording.
     start_time : datetime, optional
@@ -107,7 +108,7 @@ def extract_features(
     -------
     ndarray of float32, (frames, 39)
         Log energy and 12 MFCCs, their first differences, then their second. Frame ``i`` is the
-        30 ms from ``i * 10`` ms.
+        30 ms from ``i * 10`` ms. Other `features` give `FeatureSettings.dimensions` columns.
 
     Raises
     ------

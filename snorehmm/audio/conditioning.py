@@ -3,9 +3,11 @@
 import numpy as np
 
 from snorehmm.audio.channels import Downmix
+from snorehmm.audio.dead import DeadInput
 from snorehmm.audio.mutes import Mutes
 from snorehmm.audio.resampling import Resampler
 from snorehmm.audio.source import BLOCK_SECONDS, Block, check_limits
+from snorehmm.display import percent_text
 from snorehmm.errors import AudioError
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.jit import kernel, summing_kernel
@@ -33,7 +35,7 @@ class Conditioner:
         self._blocks = Blocks(1)
         self._downmixes: list[Downmix] = []
         self._resampler: Resampler | None = None
-        self.mutes = Mutes()
+        self.mutes, self._dead = Mutes(), DeadInput()
         self._earlier_seconds, self._frames = 0.0, 0
         self._offset = self._largest_offset = 0.0
         self._samples = self._clipped = 0
@@ -71,7 +73,7 @@ class Conditioner:
         self._earlier_seconds, self._frames = self.seconds, 0
         self._format = rate, channels
         self._blocks = Blocks(int(BLOCK_SECONDS * rate))
-        self._downmixes.append(Downmix(channels))
+        self._downmixes.append(Downmix(channels, rate))
         if rate != self._rate:
             self._resampler = Resampler(rate, self._rate)
 
@@ -88,7 +90,10 @@ class Conditioner:
         check_limits(self._name, *self._format, self.seconds)
 
         mono = self._downmixes[-1](samples)
-        self.mutes.listen(mono, self._format[0], self.seconds - len(mono) / self._format[0])
+        rate, origin = self._format[0], self.seconds - len(mono) / self._format[0]
+        self.mutes.listen(mono, rate, origin)
+        for span in self._dead.listen(self._downmixes[-1].used(samples), rate, origin):
+            self.mutes.add(*span)
         offset, wobble = _offset(mono, np.empty(_PARTS))
         # Rumble moves the mean too, so the offset changes only on clear evidence.
         if self._remove_offset and len(mono) >= 400 and abs(offset - self._offset) > 4 * wobble:
@@ -111,6 +116,7 @@ class Conditioner:
         found = []
         for code, channels, remedy in (
             ("dead_channel", {c for mix in self._downmixes for c in mix.dead}, "left out"),
+            ("noisy_channel", {c for mix in self._downmixes for c in mix.noisy}, "left out"),
             ("inverted_channel", {c for mix in self._downmixes for c in mix.inverted}, "turned"),
         ):
             if channels:
@@ -124,9 +130,16 @@ class Conditioner:
             message = "Samples lie far outside -1 to 1, so levels are not true dBFS."
             found.append(Finding("over_full_scale", message))
         elif self._clipped > max(10, _CLIPPED_SHARE * self._samples):
-            share = 100 * self._clipped / self._samples
-            message = f"{share:.2g}% of samples are clipped, so the loudest sounds read too low."
+            share = percent_text(self._clipped / self._samples)
+            message = f"{share} of samples are clipped, so the loudest sounds read too low."
             found.append(Finding("clipping", message))
+        if self._dead.seconds:
+            message = (
+                f"For {self._dead.seconds:,.0f} s of {self.seconds:,.0f} s, first at "
+                f"{self._dead.first:,.0f} s, there is only the noise of the recorder's last bits. "
+                f"The microphone was dead or unplugged, so that time does not count."
+            )
+            found.append(Finding("dead_microphone", message))
         if self.mutes.seconds >= min(_LONG_SILENCE, 0.99 * self.seconds) > 0:
             message = (
                 f"{self.mutes.seconds:,.0f} s of {self.seconds:,.0f} s are digital silence: the "

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import av
 import numpy as np
 
+from snorehmm import checks
 from snorehmm.audio.bulk import (
     CLOCK_DRIFT,
     SHORTEST_GAP,
@@ -16,6 +17,7 @@ from snorehmm.audio.bulk import (
     block_of,
     bulk_blocks,
 )
+from snorehmm.audio.parts import Part
 from snorehmm.audio.source import (
     BLOCK_SECONDS,
     LONGEST_GAP,
@@ -53,20 +55,24 @@ _RUN_UP = 2.0
 
 
 def open_container(
-    file: Any,
+    file: Part,
     name: str,
+    channel: int | str | None,
     report: Report,
     cleanup: ExitStack,
     ignore_length: bool = False,
     path: Path | None = None,
 ) -> Source:
-    """`file` must be a `Part`. If it is the whole of a file on disk, `path` says which."""
+    """If `file` is the whole of a file on disk, `path` says which. `channel` may name a track."""
     file.seek(0)
     is_mp4 = file.read(8)[4:] == b"ftyp"
     file.seek(0)
     options = {**_OPTIONS, "ignore_length": "1"} if ignore_length else _OPTIONS
     try:
-        opened: Any = av.open(file, "r", options=options, **_TAGS)
+        with file.guarded():
+            container: Any = cleanup.enter_context(
+                av.open(cast(Any, file), "r", options=options, **_TAGS)
+            )
     except av.FFmpegError as error:
         if is_mp4:
             raise AudioError(
@@ -79,11 +85,10 @@ def open_container(
             f"{name} is not audio in a known format, or its header is damaged. WAV, FLAC, Ogg, "
             f"Opus, MP3, M4A, AMR, WebM, common video files and EDF can be read."
         ) from error
-    container = cleanup.enter_context(opened)
     streams = [s for s in container.streams.audio if s.codec_context is not None]
     if not streams:
         raise AudioError(f"{name} has no sound track that can be decoded.")
-    decoder = _Decoder(container, streams[0], name, report)
+    decoder = _Decoder(file, container, _chosen_track(streams, channel, name, report), name, report)
     track = None if path is None else decoder.track(path)
 
     def blocks(whole: Track) -> Iterator[Block]:
@@ -95,7 +100,8 @@ def open_container(
                 yield block
         except IrregularError:
             # From the start, since a decoder's output can depend on all that came before.
-            for samples, rate in open_container(file, name, report, cleanup).read(0).blocks:
+            again = open_container(file, name, channel, report, cleanup)
+            for samples, rate in again.read(0).blocks:
                 if len(samples) > given:
                     yield Block(samples[given:], rate)
                 given = max(0, given - len(samples))
@@ -103,13 +109,37 @@ def open_container(
     def read(start: float) -> Reading:
         return decoder.read(start) if start or track is None else Reading(0.0, blocks(track))
 
-    return Source(read, decoder.claimed)
+    return Source(read, decoder.claimed, None, isinstance(channel, str), decoder.can_seek)
+
+
+def _chosen_track(streams: list[Any], channel: int | str | None, name: str, report: Report) -> Any:
+    """Tracks are named as players number them, from 1, or by their titles. By default the first."""
+    names = [f"track {number}" for number in range(1, len(streams) + 1)]
+    if not isinstance(channel, str):
+        if len(streams) > 1:
+            report(
+                "tracks",
+                f"{name} has {len(streams)} sound tracks, and only the first was read. For "
+                f"another, pass channel={names[1]!r} (--channel {names[1]!r}).",
+            )
+        return streams[0]
+    titles = [stream.metadata.get("title", "") for stream in streams]
+    for known in (names, titles):
+        plain = [text.replace(" ", "").casefold() for text in (channel, *known)]
+        if plain[0] and plain[1:].count(plain[0]) == 1:
+            return streams[plain[1:].index(plain[0])]
+    raise AudioError(
+        f"{name} has no channel or track called {channel!r}. Give a channel's number, from 0, or "
+        f"one of {checks.quoted([*names, *filter(None, titles)])}."
+    )
 
 
 class _Decoder:
-    def __init__(self, container: Any, stream: Any, name: str, report: Report) -> None:
+    def __init__(self, file: Part, container: Any, stream: Any, name: str, report: Report) -> None:
+        self._file = file
         self._container, self._stream, self._name, self._report = container, stream, name, report
         self._kind = container.format.name.split(",")[0]
+        self.can_seek = self._kind in ("mov", "flac")
         self._tick = float(stream.time_base)
         self.claimed: float | None = None
         if stream.duration:
@@ -134,12 +164,25 @@ class _Decoder:
         return Track(path, self._kind, self._stream.index, self._codec.sample_rate, least)
 
     def read(self, start: float) -> Reading:
+        with self._file.guarded():
+            origin, unguarded = self._from(start)
+
+        def blocks() -> Iterator[Block]:
+            while True:
+                with self._file.guarded():
+                    block = next(unguarded, None)
+                if block is None:
+                    return
+                yield block
+
+        return Reading(origin, blocks())
+
+    def _from(self, start: float) -> tuple[float, Iterator[Block]]:
         frames = self._frames()
         first, origin = next(frames, None), 0.0
         if first is None:
             raise AudioError(f"{self._name} holds no sound that can be decoded.")
-        can_seek = self._kind in ("mov", "flac") and first.pts is not None
-        if can_seek and 10 * _RUN_UP < start < (self.claimed or 0):
+        if self.can_seek and first.pts is not None and 10 * _RUN_UP < start < (self.claimed or 0):
             zero = first.pts
             try:
                 self._container.seek(
@@ -152,7 +195,7 @@ class _Decoder:
             if first is None:
                 raise AudioError(f"{self._name} is cut off before {start:g} s.")
             origin = (first.pts - zero) * self._tick
-        return Reading(origin, self._blocks(first, frames, origin))
+        return origin, self._blocks(first, frames, origin)
 
     def _frames(self) -> Iterator[Any]:
         frames: list[Any] = []
@@ -161,12 +204,12 @@ class _Decoder:
                 try:
                     frames = packet.decode()
                 except av.FFmpegError:
-                    frames = self._stand_in(packet, frames)
+                    frames = self._silence_for(packet, frames)
                 yield from frames
         except (av.FFmpegError, IndexError):  # IndexError: damage that looks like a new stream.
             self._failures += 1
 
-    def _stand_in(self, packet: Any, before: list[Any]) -> list[Any]:
+    def _silence_for(self, packet: Any, before: list[Any]) -> list[Any]:
         """Silence for a packet that cannot be decoded, unless timestamps will show the gap."""
         rate = self._codec.sample_rate
         if self._codec.name.startswith("amr") and packet.size <= _AMR_QUIET_BYTES:
@@ -216,6 +259,7 @@ class _Decoder:
                 yield from self._drained(queue)
             frame = next(frames, None)
         yield from self._drained(queue)
+        self._file.check()
         self._report_losses(position + max(drift, 0), filled, first_gap)
 
     def _drained(self, queue: Any) -> Iterator[Block]:

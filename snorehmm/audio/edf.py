@@ -75,4 +75,4 @@ def open_edf(edf: Edf, name: str, channel: int | str | None, report: Report) -> 
         first = max(0, int(np.searchsorted(onsets, start, "right")) - 1)
         return Reading(float(onsets[first]) if edf.records else 0.0, blocks(first))
 
-    return Source(read, edf.seconds, edf.start_time, is_one_channel=True)
+    return Source(read, edf.seconds, edf.start_time, is_channel_chosen=True)

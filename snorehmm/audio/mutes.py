@@ -1,4 +1,4 @@
-"""Stretches of digital silence, and giving each a segment of its own."""
+"""Stretches of digital silence or of a dead microphone, and giving each a segment of its own."""
 
 import math
 from collections import deque
@@ -36,6 +36,17 @@ class Mutes:
                 self._spans.pop()
             self._spans.append([start, end])
 
+    def add(self, start: float, end: float) -> None:
+        """A stretch that ends in the sound last listened to. It takes in those that it touches."""
+        later = []
+        while self._spans and self._spans[-1][1] >= start:
+            span = self._spans.pop()
+            if span[0] > end:
+                later.append(span)
+            else:
+                start, end = min(start, span[0]), max(end, span[1])
+        self._spans += [[start, end], *reversed(later)]
+
     def forget(self, before: float) -> None:
         while self._spans and self._spans[0][1] <= before:
             self._spans.popleft()
@@ -57,11 +68,17 @@ class Mutes:
         spans = list(zip(edges, [*edges[1:], segment.end], strict=True))
         heard = sum(end - start for start, end in spans[::2])
         gain = decibels(segment.duration / heard) if heard else 0.0
-        kinds = (
+        versions = (
             replace(segment, level_db=segment.level_db + gain, level_dba=segment.level_dba + gain),
-            replace(segment, label=quiet or segment.label, level_db=-math.inf, level_dba=-math.inf),
+            replace(
+                segment,
+                label=quiet or segment.label,
+                level_db=-math.inf,
+                level_dba=-math.inf,
+                kind="",
+            ),
         )
-        return [replace(kinds[i % 2], start=a, end=b) for i, (a, b) in enumerate(spans) if b > a]
+        return [replace(versions[i % 2], start=a, end=b) for i, (a, b) in enumerate(spans) if b > a]
 
 
 @kernel

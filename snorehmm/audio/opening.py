@@ -42,7 +42,7 @@ def open_file(
             is_whole = len(parts) == 1 and not hasattr(given, "read") and as_path(given).is_file()
             path = as_path(given).absolute() if is_whole else None
             for part in parts:
-                yield _decoded(part, name, report, cleanup, path=path)
+                yield _decoded(part, name, channel, report, cleanup, path=path)
             return
         for header in wav.read_headers(file, name, start):
             wav.report_repairs(header, name, report)
@@ -50,7 +50,7 @@ def open_file(
                 yield wav.open_wav(file, header, name, report)
             else:
                 part = Part(file, start, header.end)
-                yield _decoded(part, name, report, cleanup, header.size > header.claimed)
+                yield _decoded(part, name, channel, report, cleanup, header.size > header.claimed)
             start = header.end
 
     rest = sources()
@@ -58,7 +58,7 @@ def open_file(
     if second is None:
         return first
     blocks = in_a_row(chain([first, second], rest))
-    return replace(first, read=lambda _: Reading(0.0, blocks), seconds=None)
+    return replace(first, read=lambda _: Reading(0.0, blocks), seconds=None, can_seek=False)
 
 
 def _decoded(*arguments: Any, **options: Any) -> Source:

@@ -1,8 +1,11 @@
 """Files within a file: recordings joined end to end, or one behind a tag."""
 
 import io
+import signal
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import pairwise
+from threading import current_thread, main_thread
 from typing import Any, BinaryIO
 
 # How a recording begins, for the formats whose decoders stop or stumble at a second one.
@@ -13,20 +16,56 @@ _OGG_OPENING_PAGE = 200
 
 
 class Part:
-    """The bytes ``start:stop`` of a file. It has no name, so its contents decide its format."""
+    """The bytes ``start:stop`` of a file. It has no name, so its contents decide its format.
+
+    FFmpeg calls it back, and would take an exception for damage or for the end of the file. So
+    it keeps any, and av must be called within `guarded`, which raises it.
+    """
 
     def __init__(self, file: BinaryIO, start: int = 0, stop: int | None = None) -> None:
         self._file, self._start, self._at = file, start, 0
         self._size = (file.seek(0, io.SEEK_END) if stop is None else stop) - start
+        self._error: BaseException | None = None
+
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        """Ctrl-C could strike outside any ``try`` of a callback, so it too is kept for the end."""
+        handler = signal.getsignal(signal.SIGINT)
+
+        def keeping(*arguments: Any) -> None:
+            try:
+                handler(*arguments)  # type: ignore[operator, misc]
+            except BaseException as error:
+                self._error = error
+
+        is_handled_here = callable(handler) and current_thread() is main_thread()
+        try:
+            if is_handled_here:
+                signal.signal(signal.SIGINT, keeping)
+            yield
+        finally:
+            if is_handled_here:
+                signal.signal(signal.SIGINT, handler)
+            if self._error is not None:
+                raise self._error from None
 
     def read(self, size: int = -1) -> bytes:
         left = max(0, self._size - self._at)
-        if not left:
+        if not left or self._error is not None:
             return b""
-        self._file.seek(self._start + self._at)
-        data = self._file.read(left if size < 0 else min(size, left))
+        try:
+            self._file.seek(self._start + self._at)
+            data = self._file.read(left if size < 0 else min(size, left))
+        except BaseException as error:
+            self._error = error
+            return b""
         self._at += len(data)
         return data
+
+    def check(self) -> None:
+        """Raise what was kept, without waiting for the end of `guarded`."""
+        if self._error is not None:
+            raise self._error
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
         at = offset + (0, self._at, self._size)[whence]

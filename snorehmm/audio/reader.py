@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import date, datetime, time
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
@@ -53,6 +53,17 @@ def _name(file: Any) -> str:
     return printable(os.fspath(name)) if isinstance(name, str | os.PathLike) else "The file object"
 
 
+def _between(earlier: datetime | time, later: datetime | time) -> float:
+    """Seconds. Without both dates, it is the difference within half a day."""
+    if isinstance(earlier, datetime) and isinstance(later, datetime):
+        return elapsed(earlier, later)
+    a, b = (
+        datetime.combine(date.min, stamp.time() if isinstance(stamp, datetime) else stamp)
+        for stamp in (earlier, later)
+    )
+    return ((b - a).total_seconds() + 43_200) % 86_400 - 43_200
+
+
 @dataclass
 class Reader:
     """Blocks of one recording between two times. The last four fields fill as it is read.
@@ -93,6 +104,20 @@ class Reader:
         """The name to keep in a result, without the folders."""
         return Path(self.name).name if files_of(self.audio) else None
 
+    def is_cut_short(self, reached: float) -> bool:
+        """Whether reading stopped at `reached` because of `end`, and not because the sound did."""
+        return self.end is not None and reached > self.end - 0.01
+
+    def can_seek(self) -> bool:
+        """Whether a later `start` spares decoding what comes before it."""
+        with closing(self._sources(lambda: 0.0)) as sources:
+            return next(sources)[1].can_seek and len(files_of(self.audio)) < 2
+
+    def stated_seconds(self) -> float | None:
+        """`expected_seconds`, without reading the sound."""
+        self.stated_start()
+        return self.expected_seconds
+
     def stated_start(self) -> datetime | None:
         """`start_time`, without reading the sound."""
         with closing(self._sources(lambda: 0.0)) as sources:
@@ -123,12 +148,12 @@ class Reader:
             raise AudioError(f"{self.name} holds no samples.")
 
     def _chosen(self, samples: Any, source: Source) -> Any:
-        if self.channel is None or source.is_one_channel:
+        if self.channel is None or source.is_channel_chosen:
             return samples
         if isinstance(self.channel, str) or self.channel >= samples.shape[1]:
             raise AudioError(
                 f"{self.name} has {samples.shape[1]} channel(s), numbered from 0, but "
-                f"channel={self.channel!r} was asked for. Only EDF channels have names."
+                f"channel={self.channel!r} was asked for. Only EDF channels and tracks have names."
             )
         return samples[:, self.channel, None].copy()
 
@@ -142,8 +167,8 @@ class Reader:
         for file in files[1:]:  # Fail now, not hours into the night.
             if not hasattr(file, "read"):
                 open_to_read(file).close()
-        # Where the file before began, on the clock and in the night.
-        before: tuple[datetime, float] | None = None
+        # Where the last file with a stamp began, on the clock and in the night.
+        before: tuple[datetime | time, float] | None = None
         for number, file in enumerate(files):
             name = _name(file)
             with ExitStack() as cleanup:
@@ -152,9 +177,10 @@ class Reader:
                 began = source.start_time or stamps.from_name(name)
                 if number == 0:
                     self._note_first(source, began)
-                if began and before:
-                    yield from self._gap(name, elapsed(before[0], began), before[1], position())
-                before = (began, position()) if began else None
+                stamp = began or stamps.time_of_day(name)
+                if stamp is not None and before:
+                    yield from self._gap(name, _between(before[0], stamp), before[1], position())
+                before = before if stamp is None else (stamp, position())
                 yield name, source
 
     def _note_first(self, source: Source, began: datetime | None) -> None:
@@ -171,7 +197,7 @@ class Reader:
         if _STAMP_SLACK < gap < LONGEST_GAP:
             report_gaps(report, f"The night, before {name},", gap, position)
             blocks = silence(gap, LOWEST_RATE)
-            yield name, Source(lambda _: Reading(0.0, blocks), gap, is_one_channel=True)
+            yield name, Source(lambda _: Reading(0.0, blocks), gap, is_channel_chosen=True)
         elif later < 0 or gap >= LONGEST_GAP:
             side = "before" if later < 0 else "after"
             report(

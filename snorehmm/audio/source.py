@@ -33,14 +33,15 @@ class Source:
     """An opened recording.
 
     `read` gives the blocks from a time in seconds onwards.
-    `seconds` is what the header claims, if anything. `is_one_channel` says that the reader has
-    already picked the channel.
+    `seconds` is what the header claims, if anything. `is_channel_chosen` says that the reader has
+    already picked the channel or track. Unless it `can_seek`, it decodes all that comes before.
     """
 
     read: Callable[[float], "Reading"]
     seconds: float | None
     start_time: datetime | None = None
-    is_one_channel: bool = False
+    is_channel_chosen: bool = False
+    can_seek: bool = True
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from snorehmm.errors import SnoreHMMError, SnoreHMMWarning
 _MODULES = {
     **dict.fromkeys(("demo", "segment", "report"), "nights"),
     **dict.fromkeys(("relabel", "measure", "adapt"), "checking"),
-    **dict.fromkeys(("train", "cross-validate", "evaluate", "convert"), "research"),
+    **dict.fromkeys(("train", "extend", "cross-validate", "evaluate", "convert"), "research"),
     "listen": "listening",
 }
 

@@ -9,7 +9,7 @@ import time
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import datetime
 from typing import Any
 
@@ -99,6 +99,7 @@ class _Listener:
         timeline = Timeline(
             segments, 0.0, segments[-1].end, model.classes, None, model.name, None, findings
         )
+        timeline = replace(timeline, kinds=tuple(model._kinds.items()))
         may_replace = self._options.overwrite or self._saved_seconds > 0
         wrapped(timeline.starting(self._began)).save(self._options.output, overwrite=may_replace)
         self._saved_seconds = self._seconds

@@ -114,9 +114,12 @@ def segment(options: Namespace) -> list[str] | None:
             options.overwrite,
         )
     summary = night.summary(**measuring) if SNORE in night.classes else None
-    counts = Counter(segment.label for segment in night)
+    counts = Counter(name for segment in night for name in {segment.label, segment.kind})
     table = text_table(
-        [("class", "segments"), *((name, f"{counts[name]:,}") for name in night.classes)]
+        [
+            ("class", "segments"),
+            *((name, f"{counts[name]:,}") for name in (*night.classes, *night.kinds)),
+        ]
     )
     data = {
         "source": night.source,
@@ -176,6 +179,7 @@ def report(options: Namespace) -> None:
         tags=options.tags and [[t.strip() for t in own.split(",")] for own in options.tags],
         audio=list(sounds) if options.clips else None,
         channel=options.channel,
+        speech=options.speech,
         title=options.title,
         overwrite=options.overwrite,
         **measuring,

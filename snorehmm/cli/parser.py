@@ -8,6 +8,8 @@ from zoneinfo import ZoneInfo
 from snorehmm import methods
 from snorehmm.version import __version__
 
+_FOLDER_HELP = "audio with label files of the same names, or a subfolder of clips per class"
+_CHANNEL_HELP = "a number from 0, an EDF channel's name, or a sound track such as 'track 2'"
 _EXAMPLES = {
     "demo": ["demo"],
     "segment": [
@@ -33,6 +35,7 @@ _EXAMPLES = {
         "train labelled/ -o mine.npz --classes snore=3 cough=2 silence --unlabelled silence",
         "train clips/ -o mine.npz",
     ],
+    "extend": ["extend clips/ -o mine.npz", "extend more/ --model mine.npz -o mine2.npz"],
     "cross-validate": ["cross-validate labelled/ --unlabelled silence --folds 3"],
     "evaluate": [
         "evaluate marked.txt night.json",
@@ -107,6 +110,7 @@ def parser() -> argparse.ArgumentParser:
             (_measure, _reading, _renaming),
         ),
         ("adapt", "teach a model your corrections", (_adapt, _renaming)),
+        ("extend", "add sound classes to a model, from a few clips", (_extend, _renaming)),
         ("train", "train a model of your own sound classes", (_train, _training, _renaming)),
         (
             "cross-validate",
@@ -150,6 +154,7 @@ def _report(add: Any) -> None:
         help="the recording of each saved result or label file",
     )
     add("--clips", action="store_true", help="embed the sound of a few snores")
+    add("--speech", action="store_true", help="let those clips be near speech")
     add(
         "--duration", type=float, metavar="SECONDS", help="the recording's length, for a label file"
     )
@@ -178,7 +183,7 @@ def _measure(add: Any) -> None:
     add("labels", help="a label file or saved result")
     add("audio", help="its recording")
     add("-o", "--output", help="a label file, by suffix; .json keeps everything")
-    add("--channel", type=number_or_name, help="a number from 0, or an EDF channel's name")
+    add("--channel", type=number_or_name, help=_CHANNEL_HELP)
 
 
 def _adapt(add: Any) -> None:
@@ -187,7 +192,15 @@ def _adapt(add: Any) -> None:
     add("-o", "--output", required=True, metavar="MODEL.npz", help="where to save the model")
     add("--model", default="default", help="the model to teach: a name or a file")
     add("--unlabelled", metavar="CLASS", help="the class of the time between labels")
-    add("--channel", type=number_or_name, help="a number from 0, or an EDF channel's name")
+    add("--channel", type=number_or_name, help=_CHANNEL_HELP)
+
+
+def _extend(add: Any) -> None:
+    add("folder", help=_FOLDER_HELP)
+    add("-o", "--output", required=True, metavar="MODEL.npz", help="where to save the model")
+    add("--model", default="default", help="the model to extend: a name or a file")
+    add("--unlabelled", metavar="CLASS", help="the class of the time between labels")
+    add("--seed", type=int, default=0, help="another draw of the clips' variations")
 
 
 def _train(add: Any) -> None:
@@ -200,9 +213,7 @@ def _cross_validate(add: Any) -> None:
 
 
 def _training(add: Any) -> None:
-    add(
-        "folder", help="audio with label files of the same names, or a subfolder of clips per class"
-    )
+    add("folder", help=_FOLDER_HELP)
     add(
         "--classes",
         nargs="+",
@@ -243,7 +254,7 @@ def _model(add: Any) -> None:
 
 def _analysis(add: Any) -> None:
     _model(add)
-    add("--channel", type=number_or_name, help="a number from 0, or an EDF channel's name")
+    add("--channel", type=number_or_name, help=_CHANNEL_HELP)
     add("--threads", type=int, help="how many to use")
 
 

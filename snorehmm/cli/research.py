@@ -1,12 +1,13 @@
-"""The commands that take labels: train, cross-validate, evaluate and convert."""
+"""The commands that take labels: train, extend, cross-validate, evaluate and convert."""
 
 from argparse import Namespace
 from dataclasses import asdict
 from typing import Any
 
 import snorehmm
+from snorehmm import checks
 from snorehmm.cli.output import analysis_options, show
-from snorehmm.errors import InvalidValueError
+from snorehmm.errors import InvalidValueError, ModelError
 from snorehmm.files import as_path, check_writable, printable
 from snorehmm.labels.files import has_label_suffix
 from snorehmm.segmentation import Segmentation
@@ -34,6 +35,22 @@ def train(options: Namespace) -> None:
     model.save(target, overwrite=options.overwrite)
     data = {"model": options.output, "classes": model.classes, **asdict(model.history)}
     show(options, f"{model}\n\n{model.history}\n\nSaved {options.output}", data)
+
+
+def extend(options: Namespace) -> None:
+    target = check_writable(options.output, options.overwrite)
+    old = snorehmm.load_model(options.model)
+    if not isinstance(old, snorehmm.Model):
+        raise ModelError(f"{options.model!r} cannot be extended; only the HMMs can.")
+    choices = {"unlabelled": options.unlabelled, "label_map": dict(options.map)}
+    model = old.extended(options.folder, seed=options.seed, **choices)
+    model.name = printable(target.stem)
+    model.save(target, overwrite=options.overwrite)
+    text = (
+        f"Saved {options.output}, with the classes {checks.quoted(model.classes)}. To use it, add: "
+        f"--model {options.output}"
+    )
+    show(options, text, {"model": options.output, "classes": model.classes})
 
 
 def cross_validate(options: Namespace) -> None:

@@ -1,5 +1,7 @@
 """From scores to segments: the best path, with levels and confidences."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -16,6 +18,8 @@ from snorehmm.features.vectors import chunks_of_context
 from snorehmm.features.whole import mean_of
 from snorehmm.hmm.posteriors import Smoother
 from snorehmm.hmm.viterbi import Path, Viterbi
+from snorehmm.model.lessons import TaughtRelabeller
+from snorehmm.model.network import kinds_of
 from snorehmm.model.parameters import Parameters
 from snorehmm.model.verifiers.protocol import Decoded
 from snorehmm.runtime.arrays import Array
@@ -29,9 +33,8 @@ _PATIENCE, _LAG = 30_000, 300
 
 def decoding_stage(parameters: Parameters, job: Job) -> Stage:
     """The one path from mono blocks to segments."""
-    is_verified = parameters.verifier is not None
     return Chain(
-        scoring_stage(parameters, job, is_verified),
+        scoring_stage(parameters, job, parameters.is_relabelled),
         deciding_stage(parameters, job.sensitivity_bias),
     )
 
@@ -64,10 +67,19 @@ def check_live(parameters: Parameters) -> None:
 
 def deciding_stage(parameters: Parameters, sensitivity_bias: float) -> Stage:
     """From `Scored` chunks to segments."""
-    if parameters.verifier is None:
-        return Decoder(parameters, False)
-    relabeller = parameters.verifier.relabeller(parameters.layout, sensitivity_bias)
-    return Chain(Decoder(parameters, True), Verification(relabeller))
+    layout, verifier = parameters.layout, parameters.verifier
+    relabeller = None if verifier is None else verifier.relabeller(layout, sensitivity_bias)
+    if parameters.lessons is not None:
+        relabeller = TaughtRelabeller(parameters.lessons, layout, relabeller)
+    stages: list[Stage] = [Decoder(parameters, relabeller is not None)]
+    stages += [] if relabeller is None else [Verification(relabeller)]
+    return Chain(*stages, Map(partial(reported, kinds_of(parameters.network))))
+
+
+def reported(kinds: Mapping[str, str], segment: Segment) -> Segment:
+    """Until here a segment's label is its class, even if that is one of the `kinds`."""
+    label = kinds.get(segment.label)
+    return segment if label is None else replace(segment, label=label, kind=segment.label)
 
 
 class _Sums(NamedTuple):
@@ -77,6 +89,7 @@ class _Sums(NamedTuple):
     energy: Array
     evidence: Array
     cepstra: Array
+    embeddings: Array
 
 
 class Decoder:
@@ -96,14 +109,14 @@ class Decoder:
         self._smoother = Smoother(parameters.tempered_graph, _LAG)
         # Frames wait here until both the path and the posteriors have reached them.
         self._path = Path(np.empty(0, np.int64), np.empty(0, np.bool_))
-        self._waiting = _Sums(*[np.empty(0)] * 4)
+        self._waiting = _Sums(*[np.empty(0)] * len(_Sums._fields))
         # The segment that is still open: its class, its first frame, and its sums so far.
         self._unit, self._first, self._open = 0, 0, self._waiting
         self._reached = 0
 
     def push(self, chunk: Scored) -> list[Segment | Decoded | Reached]:
         posteriors = self._smoother.push(chunk.scores * self._temperature) @ self._class_of_state
-        new = _Sums(posteriors, chunk.energy, chunk.evidence, chunk.cepstra)
+        new = _Sums(posteriors, *chunk[1:])
         if not self._open.energy.size:
             self._waiting = _Sums(*(np.empty((0, rows.shape[1])) for rows in new))
             self._open = _Sums(*(np.zeros(rows.shape[1]) for rows in new))
@@ -145,6 +158,7 @@ class Decoder:
         energy: list[float],
         evidence: list[float],
         cepstra: list[float],
+        embeddings: list[float],
     ) -> Segment | Decoded:
         """The open segment, which ends at the frame `stop`."""
         frames, (level_db, level_dba) = stop - self._first, levels(*energy)
@@ -164,6 +178,7 @@ class Decoder:
             self._names[posteriors.index(max(posteriors))],
             [total / frames for total in evidence],
             [total / frames for total in cepstra],
+            [total / frames for total in embeddings],
         )
 
 

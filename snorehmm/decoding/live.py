@@ -73,7 +73,7 @@ class _Window:
         spectra = self._spectra.cells(0, kept).followed_by(new) if self._spectra else new
         settled = max(0, kept - self._halo)
         near = [spectra.cells(0, settled)] * bool(settled) + [spectra.cells(settled)]
-        is_verified = self._parameters.verifier is not None
+        is_verified = self._parameters.is_relabelled
         scored = score_chunk(self._parameters, self._bias, None, is_verified, (near, len(near) - 1))
         if self._scored:
             pairs = zip(self._scored, scored, strict=True)
@@ -172,7 +172,7 @@ class Live:
         parts = [part for s in cut for part in self.conditioner.mutes.parted(s, self._quiet)]
         timely = [s for s in parts if s.end >= earliest]
         late = max(parts[: -len(timely)], key=lambda s: s.duration, default=timely[0])
-        is_alike = late.label == timely[0].label and _is_muted(late) == _is_muted(timely[0])
+        is_alike = late.kind == timely[0].kind and _is_muted(late) == _is_muted(timely[0])
         return timely if is_alike else [replace(late, end=earliest), *timely]
 
     def _committed(self, segment: Segment, is_last: bool) -> Segment:

@@ -8,8 +8,8 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
+from snorehmm import container
 from snorehmm.files import PathLike
-from snorehmm.model import container
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.stages import Stage
 
@@ -55,6 +55,11 @@ class Method(ABC):
             If the file exists and `overwrite` is false.
         """
         container.write(path, *self._stored(), overwrite)
+
+    @property
+    def _kinds(self) -> dict[str, str]:
+        """The kinds that it gives, each with its label."""
+        return {}
 
     @property
     @abstractmethod

@@ -1,5 +1,6 @@
 """One recording through one method, whether it is a file, an array or live input."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
@@ -86,6 +87,8 @@ def analyse(
         reader.start_time,
         (*reader.findings, *analysis.conditioner.findings()),
         reader.start_time_source,
+        recording_seconds=math.inf if reader.is_cut_short(segments[-1].end) else segments[-1].end,
+        kinds=tuple(method._kinds.items()),
     )
 
 

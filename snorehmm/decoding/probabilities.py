@@ -14,6 +14,7 @@ from snorehmm.audio.source import Block
 from snorehmm.decoding.decoder import scoring_stage
 from snorehmm.decoding.method import Job
 from snorehmm.hmm.posteriors import in_blocks
+from snorehmm.model.network import labels_of
 from snorehmm.model.parameters import Parameters, Weights
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.stages import Chain, run
@@ -26,14 +27,17 @@ LAG = 1000
 def class_probabilities(
     parameters: Parameters, reader: Reader, is_tempered: bool, on_block: Callable[[float], object]
 ) -> Array:
-    """(frames, classes). `on_block` is told the seconds of each block that is read."""
+    """(frames, labels). `on_block` is told the seconds of each block that is read."""
     if is_tempered:
         graph, scale = parameters.tempered_graph, parameters.weights.temperature
     else:
         parameters = replace(parameters, context=None, weights=Weights())
         graph, scale = parameters.plain_graph, 1.0
     rate = parameters.features.sample_rate
-    class_of_state = np.eye(len(parameters.network.names))[parameters.transitions.units]
+    labels = labels_of(parameters.network)
+    label_of_state = np.equal.outer(labels, list(dict.fromkeys(labels)))[
+        parameters.transitions.units
+    ]
 
     def reporting(blocks: Iterator[Block]) -> Iterator[Block]:
         for block in blocks:
@@ -44,5 +48,5 @@ def class_probabilities(
         job = Job(0, pool, partial(mono_blocks, reader, rate), reader.columns, reader.start)
         stage = Chain(Conditioner(rate, reader.name), scoring_stage(parameters, job, False))
         scores = (scale * chunk.scores for chunk in run(stage, reporting(blocks)))
-        parts = (nodes @ class_of_state for nodes in in_blocks(graph, scores, LAG))
+        parts = (nodes @ label_of_state for nodes in in_blocks(graph, scores, LAG))
         return np.concatenate([np.minimum(part, 1, dtype=np.float32) for part in parts])

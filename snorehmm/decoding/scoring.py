@@ -26,13 +26,16 @@ _DENSITY_SCALE = 4.0
 class Scored(NamedTuple):
     """A chunk's scores, (frames, states), and what is summed over each of its segments.
 
-    `energy` is that of `Spectra`. `evidence` and `cepstra` have columns only for a verifier.
+    `energy` is that of `Spectra`. `evidence` and `cepstra` have columns only for a verifier, and
+    `embeddings` only for lessons: they are the lessons' logits, or the embeddings themselves while
+    those are fitted.
     """
 
     scores: Array
     energy: Array
     evidence: Array
     cepstra: Array
+    embeddings: Array
 
 
 class Emissions(NamedTuple):
@@ -70,12 +73,12 @@ def weighted(
         cepstra = given.features[1 : 1 + min(VERIFIER_CEPSTRA, parameters.features.cepstra)]
         cepstra = cepstra.T.astype(np.float64, order="C")
     if bias := weights.target_bias + _FULL_BIAS * sensitivity_bias:
-        for column in scores.T[parameters.states_of(parameters.target)]:
-            column += bias  # Three times as fast as adding to many short rows.
+        for state in parameters.target_states:
+            scores[:, state] += bias  # Three times as fast as adding to many short rows.
     if parameters.quiet is not None and np.count_nonzero(given.live) < len(scores):
         scores[~given.live] = _NOT_SILENT
         scores[~given.live, parameters.states_of(parameters.quiet)] = 0
-    return Scored(scores, given.energy, evidence, cepstra)
+    return Scored(scores, given.energy, evidence, cepstra, np.empty((len(scores), 0)))
 
 
 def score_chunk(
@@ -85,6 +88,8 @@ def score_chunk(
     for_verifier: bool,
     neighbourhood: tuple[Sequence[Spectra], int],
 ) -> Scored:
-    return weighted(
-        parameters, sensitivity_bias, for_verifier, emissions(parameters, mean, neighbourhood)
-    )
+    given = emissions(parameters, mean, neighbourhood)
+    scored = weighted(parameters, sensitivity_bias, for_verifier, given)
+    if for_verifier and parameters.lessons is not None:
+        return scored._replace(embeddings=parameters.lessons.logits(*neighbourhood).astype(float))
+    return scored

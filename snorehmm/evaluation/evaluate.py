@@ -29,6 +29,7 @@ from snorehmm.segments import (
     Segment,
     Timeline,
     cropped,
+    is_of,
     with_gaps_filled,
 )
 
@@ -51,7 +52,10 @@ def _paired(
     pairs = []
     for truth, guess in zip(truths, guesses, strict=True):
         guess = relabelled(guess, label_map)
-        truth = relabelled(truth, spellings(truth.classes, label_map, guess.classes))
+        known = [*guess.classes, *dict(guess.kinds)]
+        truth = relabelled(truth, spellings(truth.classes, label_map, known))
+        # Labels that name a kind outright, as "cough", are compared with that kind.
+        guess = _by_kind(guess, [name for name in known if name in truth.classes])
         if not guess.start and any(s.start > guess.looked_until for s in truth.segments):
             warnings.warn(
                 f"The labels run on past the result's end ({guess.end:g} s); those are left out.",
@@ -68,6 +72,11 @@ def _paired(
             )
         pairs.append((_within(truth, start, end), _within(guess, start, end)))
     return pairs
+
+
+def _by_kind(timeline: Timeline, kinds: Sequence[str]) -> Timeline:
+    """With these of its kinds as labels."""
+    return relabelled(timeline, {kind: kind for kind, _ in timeline.kinds if kind in kinds})
 
 
 def _within(timeline: Timeline, start: float, end: float) -> Timeline:
@@ -99,6 +108,9 @@ def evaluate(
     Events are paired one to one, so that as many as possible match. Only time that both cover
     counts, so either may be a `Segmentation.crop`. If the labels are a corrected result, only its
     `Segmentation.checked` stretches count.
+
+    A label such as "cough" is compared with the results' kind of that name. If the labels have
+    kinds themselves, each is scored as well as its broader label.
 
     Parameters
     ----------
@@ -142,6 +154,26 @@ def evaluate(
         None if offset_seconds is None else checks.number("offset_seconds", offset_seconds, 0),
     )
     pairs = _paired(labels, results, label_map)
+    scores = _scored(pairs, tolerance, unlabelled, labelled_only)
+    shared = (dict(truth.kinds).keys() & dict(guess.kinds).keys() for truth, guess in pairs)
+    if kinds := sorted(set[str]().union(*shared)):
+        narrow = [(_by_kind(truth, kinds), _by_kind(guess, kinds)) for truth, guess in pairs]
+        by_kind = _scored(narrow, tolerance, unlabelled, labelled_only)
+        kinds = [kind for kind in kinds if kind in by_kind.events]
+        return replace(
+            scores,
+            events={**scores.events, **{kind: by_kind.events[kind] for kind in kinds}},
+            time={**scores.time, **{kind: by_kind.time[kind] for kind in kinds}},
+        )
+    return scores
+
+
+def _scored(
+    pairs: Sequence[tuple[Timeline, Timeline]],
+    tolerance: Tolerance,
+    unlabelled: str | None,
+    labelled_only: bool,
+) -> Evaluation:
     marked = [name for truth, _ in pairs for name in _marked_classes(truth)]
     offered = [name for _, guess in pairs for name in guess.classes]
     if marked and offered and not set(marked) & set(offered):
@@ -216,9 +248,9 @@ def roc(labels: Results, results: Results, *, label: str = SNORE, silence: str =
     truths, scores = [], []
     for truth, guess in _paired(labels, results, None):
         cases = [segment for segment in guess.segments if segment.label != silence]
-        wanted: list[Segment] = [segment for segment in truth.segments if segment.label == label]
+        wanted: list[Segment] = [segment for segment in truth.segments if is_of(segment, [label])]
         truths += [partner >= 0 for partner in matches(wanted, cases, Tolerance())]
-        scores += [s.confidence if s.label == label else 1 - s.confidence for s in cases]
+        scores += [s.confidence if is_of(s, [label]) else 1 - s.confidence for s in cases]
     if len(set(truths)) < 2 or np.isnan(scores).any():
         raise InvalidValueError(
             f"A ROC curve needs results with confidences, and sounds that are {label!r} as well "

@@ -1,13 +1,17 @@
-"""Band energies measured against a tracked noise floor."""
+"""The inputs of a context net: above all, band energies over a tracked noise floor."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from snorehmm.features.flutter import FLUTTER_STRIDE
+from snorehmm import checks
+from snorehmm.container import Arrays
+from snorehmm.features.flutter import FLUTTER_STRIDE, FLUTTER_VALUES
 from snorehmm.features.spectra import CELL_FRAMES, CONTEXT_BANDS, Spectra
+from snorehmm.nets.layers import Input, Net
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.jit import kernel
 from snorehmm.runtime.simd import LANES, larger, load, smaller, store
@@ -31,6 +35,25 @@ class OverFloor:
     excess: Array
     floor: Array
     vibration: Array
+
+
+INPUTS = {
+    "excess": Input(1, CONTEXT_BANDS, 1),
+    "floor": Input(CELL_FRAMES, CONTEXT_BANDS, 1, is_slow=True),
+    "vibration": Input(FLUTTER_STRIDE, 1, FLUTTER_VALUES),
+}
+_MOST_MARGIN = 740
+
+
+def halo_of(net: Net) -> int:
+    """The frames that a net of these inputs reads on either side, in whole cells."""
+    return -(-max(net.architecture.margins.values()) // CELL_FRAMES) * CELL_FRAMES
+
+
+def restored_net(header: Mapping[str, Any], arrays: Arrays) -> Net:
+    net = Net.restored(header, arrays, INPUTS)
+    checks.number("The reach of the dilations", halo_of(net), 0, _MOST_MARGIN)
+    return net
 
 
 def floor_behind_gates(cells: Array, live_frames: Array) -> Array:

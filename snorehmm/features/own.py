@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from snorehmm import checks
 from snorehmm.errors import InvalidTypeError, InvalidValueError, ModelError
+from snorehmm.features.outliers import outliers, plausible_range, warn_of
 from snorehmm.features.settings import FeatureSettings, Grid, OwnFeatures
 from snorehmm.runtime.arrays import Array
 
@@ -35,6 +36,12 @@ def _table(values: object, own: OwnFeatures, what: str) -> Array:
     return table
 
 
+def _in_order(values: Any, own: OwnFeatures) -> Any:
+    """A data frame whose columns have the features' names is taken by name."""
+    names = list(getattr(values, "columns", ()))
+    return values[list(own.names)] if set(names) == set(own.names) else values
+
+
 class Columns:
     """Values beside a recording, whose frames begin `origin` seconds in."""
 
@@ -42,7 +49,10 @@ class Columns:
         if not isinstance(given, tuple) or len(given) != 2:
             raise InvalidTypeError("columns must be a pair: (values, rows per second).")
         self._rate, self._origin = checks.number("The columns' rate", given[1], 1e-6), origin
-        self._values = _table(given[0], own, "columns")
+        self._values = _table(_in_order(given[0], own), own, "columns")
+        is_outlier = outliers(self._values, plausible_range([self._values], tail=0.01))
+        remedy = "If it stands for a missing reading, fill it first."
+        warn_of(self._values, is_outlier, "columns", own.names, remedy)
         self._before = np.cumsum(self._values, axis=0) - self._values
 
     def means(self, edges: Array) -> Array:
@@ -87,7 +97,7 @@ def own_values(
         return columns.means(edges).astype(np.float32)
     whole = np.pad(samples, (0, (count - 1) * grid.step + grid.window - len(samples)))
     windows = sliding_window_view(whole, grid.window)[:: grid.step].copy()
-    values = _table(own.function(windows), own, "The feature function's result")
+    values = _table(_in_order(own.function(windows), own), own, "The feature function's result")
     if len(values) != count:
         raise InvalidValueError(
             f"The feature function was given {count} windows, but returned {len(values)} rows."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal
 
 from snorehmm import checks
@@ -12,6 +12,9 @@ from snorehmm.errors import InvalidTypeError, InvalidValueError
 Normalisation = Literal["sliding", "recording", "none"]
 # A Gaussian keeps a square of this many numbers.
 MOST_DIMENSIONS = 256
+LEARNED_DIMENSIONS = 32
+# The settings that decide the spectra which the encoder was fitted on.
+_SPECTRAL = ("sample_rate", "window_seconds", "step_seconds", "pre_emphasis")
 
 
 @dataclass(frozen=True)
@@ -83,6 +86,10 @@ class FeatureSettings:
     normalisation_seconds : float
         Width of the sliding mean.
     own : OwnFeatures, optional
+    learned : bool
+        In place of the MFCCs, 32 values from the hidden layers of the default model's net. They
+        tell sounds apart from far fewer examples, and suit diagonal Gaussians. They need the
+        default rate, window, step and pre-emphasis.
     """
 
     sample_rate: int = 16_000
@@ -96,6 +103,9 @@ class FeatureSettings:
     normalisation: Normalisation = "sliding"
     normalisation_seconds: float = 30.0
     own: OwnFeatures | None = None
+    learned: bool = False
+    # Set by the loader, so that a stored model keeps the encoder that it was trained on.
+    _encoder: Any = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         for name, check, low, high in (
@@ -113,6 +123,12 @@ class FeatureSettings:
         checks.one_of("normalisation", self.normalisation, ("sliding", "recording", "none"))
         if self.own is not None:
             checks.instance("own", self.own, OwnFeatures)
+        checks.instance("learned", self.learned, bool)
+        if self.learned and not (suits_encoder(self) and (not self.own or self.own.with_mfcc)):
+            raise InvalidValueError(
+                f"learned=True needs the default {', '.join(_SPECTRAL)}, and any own features "
+                f"beside the learned ones, not in their place."
+            )
         if self.step_seconds > self.window_seconds:
             raise InvalidValueError(
                 f"step_seconds ({self.step_seconds}) must not exceed window_seconds "
@@ -125,10 +141,18 @@ class FeatureSettings:
 
     @property
     def dimensions(self) -> int:
-        """Values per frame: log energy and MFCCs, with two differences; then one's own."""
-        if self.own is None:
-            return 3 * (self.cepstra + 1)
-        return 3 * (self.cepstra + 1) * self.own.with_mfcc + len(self.own.names)
+        """Values per frame: the cepstral or the learned ones, and then any of your own."""
+        first = LEARNED_DIMENSIONS if self.learned else cepstral_dimensions(self)
+        return first + len(self.own.names if self.own else ())
+
+
+def cepstral_dimensions(settings: FeatureSettings) -> int:
+    has_mfcc = not settings.learned and (settings.own is None or settings.own.with_mfcc)
+    return 3 * (settings.cepstra + 1) * has_mfcc
+
+
+def suits_encoder(settings: FeatureSettings) -> bool:
+    return all(getattr(settings, name) == getattr(FeatureSettings, name) for name in _SPECTRAL)
 
 
 @dataclass(frozen=True)

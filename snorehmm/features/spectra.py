@@ -180,7 +180,7 @@ class Analyser:
 @lru_cache(maxsize=16)
 def analyser(settings: FeatureSettings, detail: Detail = Detail.CEPSTRA) -> Analyser:
     """The shared `Analyser` for `settings`."""
-    return Analyser(settings, detail)
+    return Analyser(settings, Detail.FLUTTER if settings.learned else detail)
 
 
 @kernel

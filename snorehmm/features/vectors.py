@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from snorehmm.features.settings import FeatureSettings, Grid
+from snorehmm.features.encoder import encoder_of
+from snorehmm.features.settings import FeatureSettings, Grid, cepstral_dimensions
 from snorehmm.features.spectra import CELL_FRAMES, CHUNK_FRAMES, Spectra
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.jit import kernel
@@ -36,10 +37,12 @@ def feature_vectors(
 
     `mean` is the recording's mean cepstrum, for ``normalisation="recording"``.
     """
-    if settings.own is None:
-        return _cepstral(chunks, index, settings, mean)
-    parts = [_cepstral(chunks, index, settings, mean)] if settings.own.with_mfcc else []
-    return np.vstack([*parts, chunks[index].own.T])
+    parts = []
+    if settings.learned:
+        parts.append(np.ascontiguousarray(encoder_of(settings)(chunks, index).T))
+    elif cepstral_dimensions(settings):
+        parts.append(_cepstral(chunks, index, settings, mean))
+    return parts[0] if settings.own is None else np.vstack([*parts, chunks[index].own.T])
 
 
 def _cepstral(

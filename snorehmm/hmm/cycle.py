@@ -1,5 +1,7 @@
 """The breathing cycle, as a grammar over the states that a graph already has."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from snorehmm.hmm.graph import Arc, Graph, graph_of
@@ -7,18 +9,24 @@ from snorehmm.runtime.arrays import Array
 
 
 def with_cycle(
-    graph: Graph, units: Array, inhale: int, quiet: int, rest_frames: int, penalty: float
+    graph: Graph,
+    units: Array,
+    inhale: int,
+    quiet: int,
+    least_quiet: int,
+    rest_frames: int,
+    penalty: float,
 ) -> Graph:
     """After `inhale` the breath turns, and then goes out or rests.
 
-    The quiet after `inhale` becomes one of two things: a turn, of any length, from which another
-    `inhale` costs `penalty`; or a rest of `rest_frames` or more, after which all is free. So a
-    breath holds one snore, unless the evidence for a second outweighs the penalty.
-    `units` gives each node's unit.
+    The quiet after `inhale` becomes one of two things: a turn, from which another `inhale` costs
+    `penalty`; or a rest of `rest_frames` or more, after which all is free. Both last at least
+    `least_quiet` frames. So a breath holds one snore, unless the evidence for a second outweighs
+    the penalty. `units` gives each node's unit.
     """
     first_quiet, last_quiet = np.flatnonzero(units == quiet)[[0, -1]].tolist()
-    turn = len(units)
-    rest = range(turn + 1, turn + 1 + rest_frames)
+    turn = range(len(units), len(units) + least_quiet)
+    rest = range(turn.stop, turn.stop + max(rest_frames, least_quiet - 1))
     old = zip(graph.source, graph.target, graph.weight, graph.is_entry, strict=True)
     arcs: list[Arc] = []
     for source, target, weight, is_entry in old:
@@ -26,18 +34,18 @@ def with_cycle(
         if units[source] != inhale or not is_entry:
             arcs.append((source, target, weight, is_entry))
         elif target == first_quiet:
-            arcs += [(source, turn, weight, True), (source, rest[0], weight, True)]
+            arcs += [(source, turn[0], weight, True), (source, rest[0], weight, True)]
         else:
             arcs.append((source, target, weight - cost, True))
         if source == last_quiet and is_entry:
-            arcs.append((turn, target, weight - cost, True))
+            arcs.append((turn[-1], target, weight - cost, True))
         elif source == target == last_quiet:
-            chain = zip([turn, *rest], [turn, *rest[1:], last_quiet], strict=True)
+            chain = [*pairwise([*turn, turn[-1]]), *pairwise([*rest, last_quiet])]
             arcs += [(a, b, weight, False) for a, b in chain]
-    added = 1 + rest_frames
+    added = len(turn) + len(rest)
     return graph_of(
         np.append(graph.column, [graph.column[last_quiet]] * added),
         np.append(graph.initial, [-np.inf] * added),
         np.append(graph.final, [0] * added),
         arcs,
-    )._replace(dominated=((turn, last_quiet),))
+    )._replace(dominated=((turn[-1], last_quiet),))

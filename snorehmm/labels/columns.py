@@ -100,6 +100,8 @@ def from_header(
     if "format" in roles and "name" in names:  # Audition's Type is the kind of marker.
         roles["label"] = names.index("name")
     optional = {_OPTIONAL[name]: i for i, name in enumerate(names) if name in _OPTIONAL}
+    if "level_db" not in optional:  # In another tool's table, "kind" is the label or a remark.
+        optional.pop("kind", None)
 
     wanted = request.column
     if wanted is None and isinstance(request.tier, str) and "tier" not in roles:

@@ -1,44 +1,113 @@
 """A person's correction of one stretch. report/night.js does the same in the browser."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import pairwise
 
-from snorehmm.segments import Segment, Timeline, cropped, decibels, united
+from snorehmm.segments import (
+    BREATH,
+    NOT_SLEEPER,
+    OTHER,
+    SILENCE,
+    SNORE,
+    SPEECH,
+    Segment,
+    Timeline,
+    cropped,
+    decibels,
+    united,
+)
 
 # Less than this of a segment is not left behind, so that times need not be typed exactly.
 _SLIVER = 0.05
+# Nor is this much of an event whose middle is in the stretch: it would count as another one.
+_LOOSE_EDGE = 0.5
+# In a stretch up to this long, events under `_LOOSE_EDGE` apart are pieces of one.
+_LONGEST_EVENT = 5.0
+# These go on for a time. The sounds of every other class are events, which are counted.
+_CONTINUOUS = (SILENCE, OTHER, "duvet", SPEECH, NOT_SLEEPER)
 
 
-def corrected(timeline: Timeline, start: float, end: float, label: str) -> Timeline:
-    everything = [*timeline.segments, *timeline.set_aside]
-    touched = [s for s in everything if s.start < end and s.end > start]
-    start = min([start, *(s.start for s in touched if start - s.start <= _SLIVER)])
-    end = max([end, *(s.end for s in touched if s.end - end <= _SLIVER)])
+def corrected(timeline: Timeline, start: float, end: float, kind: str) -> Timeline:
+    """`kind` is a label, or one of the timeline's kinds."""
+    label = dict(timeline.kinds).get(kind, kind)
+    everything = sorted([*timeline.segments, *timeline.set_aside])
+    near = [s for s in everything if s.start < end and s.end > start]
+    stretches = _stretches(near, start, end, label, kind)
+    return _painted(timeline, [Segment(a, b, label, kind=own) for a, b, own in stretches])
+
+
+def _stretches(
+    touched: list[Segment], start: float, end: float, label: str, kind: str
+) -> list[tuple[float, float, str]]:
+    """What the person means, each with its kind. Confirming events never changes their number."""
+    events = [s for s in touched if s.kind not in _CONTINUOUS and s.level_db != -math.inf]
+    own = [s for s in events if kind in (s.kind, s.label) and kind not in _CONTINUOUS]
+    meant = [s for s in own if 2 * _overlap(s, start, end) >= min(s.duration, end - start)]
+    is_long = end - start > _LONGEST_EVENT
+    if label == BREATH and is_long:  # Plain breathing, some of which was taken for snoring.
+        breaths = [s for s in events if s.label in (SNORE, BREATH) and _holds_middle(s, start, end)]
+        meant = breaths if len(breaths) > 1 else meant
+    is_apart = any(b.start - a.end >= _LOOSE_EDGE for a, b in pairwise(meant))
+    if len(meant) > 1 and (is_long or is_apart):
+        return [(s.start, s.end, s.kind if s.label == label else kind) for s in meant]
+
+    first, last = start, end
+    for s in touched:
+        if s in meant:
+            first, last = min(first, s.start), max(last, s.end)
+        elif s in own and s.start < start:  # A neighbour that the stretch only grazes stays whole.
+            first = s.end
+        elif s in own:
+            last = s.start
+        else:
+            slack = _LOOSE_EDGE if s in events and _holds_middle(s, start, end) else _SLIVER
+            first = min(first, s.start) if start - s.start <= slack else first
+            last = max(last, s.end) if s.end - end <= slack else last
+    if first >= last:
+        return [(s.start, s.end, s.kind) for s in own]
+    return [(first, last, meant[0].kind if meant else kind)]
+
+
+def _overlap(segment: Segment, start: float, end: float) -> float:
+    return min(segment.end, end) - max(segment.start, start)
+
+
+def _holds_middle(segment: Segment, start: float, end: float) -> bool:
+    return start <= (segment.start + segment.end) / 2 <= end
+
+
+def _painted(timeline: Timeline, stretches: list[Segment]) -> Timeline:
+    """With `stretches`, which are in order and of one label, in place of what lay there."""
+    ends, under = [s.end for s in stretches], [list[Segment]() for _ in stretches]
 
     def outside(segments: Iterable[Segment]) -> Iterator[Segment]:
         for s in segments:
-            if s.start >= end or s.end <= start:
-                yield s
-                continue
-            if s.start < start:
-                yield replace(s, end=start)
-            if s.end > end:
-                yield replace(s, start=end)
+            at, reached = bisect_right(ends, s.start), None
+            while at < len(stretches) and stretches[at].start < s.end:
+                under[at].append(s)
+                if (s.start if reached is None else reached) < stretches[at].start:
+                    yield replace(s, start=reached or s.start, end=stretches[at].start)
+                at, reached = at + 1, stretches[at].end
+            if reached is None or reached < s.end:
+                yield s if reached is None else replace(s, start=reached)
 
-    # A mute stays one, whatever it is called.
-    mutes = cropped((s for s in touched if s.level_db == -math.inf), start, end)
-    level_db, level_dba = _levels(touched, start, end)
-    new = Segment(start, end, label, level_db, 1.0, level_dba)
+    segments, set_aside = list(outside(timeline.segments)), list(outside(timeline.set_aside))
+    for stretch, touched in zip(stretches, under, strict=True):
+        level_db, level_dba = _levels(touched, stretch.start, stretch.end)
+        segments.append(replace(stretch, level_db=level_db, confidence=1.0, level_dba=level_dba))
+        if level_db != -math.inf:  # A mute stays one, whatever it is called.
+            mutes = (s for s in touched if s.level_db == -math.inf)
+            set_aside += cropped(mutes, stretch.start, stretch.end)
     return replace(
         timeline,
-        segments=tuple(sorted([*outside(timeline.segments), new])),
-        set_aside=tuple(
-            sorted([*outside(timeline.set_aside), *(mutes if level_db != -math.inf else ())])
-        ),
-        classes=tuple(dict.fromkeys([*timeline.classes, label])),
-        checked=united([*timeline.checked, (start, end)]),
-        end=max(timeline.end, end),
+        segments=tuple(sorted(segments)),
+        set_aside=tuple(sorted(set_aside)),
+        classes=tuple(dict.fromkeys([*timeline.classes, stretches[0].label])),
+        checked=united([*timeline.checked, *((s.start, s.end) for s in stretches)]),
+        end=max(timeline.end, *ends),
     )
 
 

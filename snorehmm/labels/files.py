@@ -17,7 +17,7 @@ from snorehmm.labels import edf, exports, native, speech, studies, subtitles, ta
 from snorehmm.labels.names import LabelMap, folded, near_misses, spellings
 from snorehmm.labels.rows import Parsed, Request
 from snorehmm.labels.text import decoded
-from snorehmm.segments import MOST_HOURS, SNORE, Segment, Timeline
+from snorehmm.segments import MOST_HOURS, SNORE, Segment, Timeline, kinds_in
 
 MOST_BYTES = 256 * 2**20
 
@@ -133,18 +133,27 @@ def relabelled(timeline: Timeline, label_map: LabelMap | None) -> Timeline:
     """With labels renamed by the map; those mapped to None are dropped."""
     if not label_map:
         return timeline
-    mapped, changed = spellings(timeline.classes, label_map, ()), set(map(folded, label_map))
-    names = {old: mapped[old] if folded(old) in changed else old for old in timeline.classes}
+    known, kinds = [*timeline.classes, *dict(timeline.kinds)], dict(timeline.kinds)
+    mapped, changed = spellings(known, label_map, ()), set(map(folded, label_map))
+    names = {old: mapped[old] if folded(old) in changed else old for old in known}
+    # A kind that the map names becomes a label of its own. The others follow their label.
+    promoted = [kind for kind in kinds if folded(kind) in changed]
 
     def renamed(segments: Iterable[Segment]) -> tuple[Segment, ...]:
-        pairs = ((segment, names.get(segment.label, segment.label)) for segment in segments)
+        flat = (replace(s, label=s.kind) if s.kind in promoted else s for s in segments)
+        pairs = ((segment, names.get(segment.label, segment.label)) for segment in flat)
         return tuple(sorted(replace(s, label=name) for s, name in pairs if name is not None))
 
+    labels = (names[old] for old in [*timeline.classes, *promoted])
+    kept = (
+        (kind, names.get(label, label)) for kind, label in kinds.items() if kind not in promoted
+    )
     return replace(
         timeline,
         segments=renamed(timeline.segments),
         set_aside=renamed(timeline.set_aside),
-        classes=tuple(dict.fromkeys(name for name in names.values() if name is not None)),
+        classes=tuple(dict.fromkeys(name for name in labels if name is not None)),
+        kinds=tuple((kind, label) for kind, label in kept if label and label != kind),
     )
 
 
@@ -216,6 +225,7 @@ def _checked(parsed: Parsed, request: Request, label_map: LabelMap | None) -> La
         start_time=parsed.start_time,
         start_time_source="file" if parsed.start_time else None,
         horizon=0.0 if parsed.end else math.inf,
+        kinds=tuple(kinds_in(segments).items()),
     )
     _check_within_limit(timeline.end, None, request)
     timeline = timeline.starting(request.start_time) if request.start_time else timeline

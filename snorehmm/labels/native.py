@@ -17,11 +17,12 @@ from snorehmm.segments import (
     Finding,
     Segment,
     Timeline,
+    kinds_in,
     united,
     values_of,
 )
 
-FORMAT, VERSION = "snorehmm-segmentation", 1
+FORMAT, VERSION = "snorehmm-segmentation", 2
 
 
 def _portable(value: float | str) -> float | str | None:
@@ -42,10 +43,12 @@ def heading(timeline: Timeline) -> dict[str, Any]:
         "start": timeline.start,
         "end": timeline.end,
         "horizon": _portable(timeline.looked_until),
+        "recording_seconds": timeline.recording_seconds and _portable(timeline.recording_seconds),
         "start_time": began.isoformat() if began else None,
         "time_zone": getattr(began.tzinfo, "key", None) if began else None,
         "start_time_source": timeline.start_time_source,
         "classes": timeline.classes,
+        "kinds": dict(timeline.kinds),
         "findings": [{"code": f.code, "message": f.message} for f in timeline.findings],
         "checked": timeline.checked,
         "columns": COLUMNS,
@@ -53,7 +56,11 @@ def heading(timeline: Timeline) -> dict[str, Any]:
 
 
 def row(segment: Segment) -> list[float | str | None]:
-    return list(map(_portable, values_of(segment)))
+    """A kind that only repeats the label is left null, so that editing the label is enough."""
+    cells = list(map(_portable, values_of(segment)))
+    if segment.kind == segment.label:
+        cells[COLUMNS.index("kind")] = None
+    return cells
 
 
 def json_text(timeline: Timeline) -> str:
@@ -82,10 +89,10 @@ def read_json(text: str, name: str) -> Timeline:
             f"{name} is a damaged result: its version must be a plain number, such as {VERSION}, "
             f"not {json.dumps(data.get('version'))}."
         )
-    if data["version"] != VERSION:
+    if data["version"] not in range(1, VERSION + 1):  # Version 2 only adds to version 1.
         raise LabelError(
-            f"{name} has format version {data['version']}, and this release reads version "
-            f"{VERSION}. Upgrade snorehmm."
+            f"{name} has format version {data['version']}, and this release reads up to "
+            f"version {VERSION}. Upgrade snorehmm."
         )
     try:
         return _timeline(data)
@@ -130,6 +137,8 @@ def _timeline(data: dict[str, Any]) -> Timeline:
     for fields in (*kept, *filtered):
         fields["label"] = names.get(fields["label"], fields["label"])
     segments, set_aside = [Segment(**f) for f in kept], sorted(Segment(**f) for f in filtered)
+    kinds = {_text(kind): _text(label) for kind, label in dict(data.get("kinds", {})).items()}
+    kinds = kinds_in([*segments, *set_aside]) | kinds
     began = None if data["start_time"] is None else datetime.fromisoformat(data["start_time"])
     if began and data["time_zone"]:
         began = began.astimezone(ZoneInfo(data["time_zone"]))
@@ -150,4 +159,6 @@ def _timeline(data: dict[str, Any]) -> Timeline:
         tuple(set_aside),
         float(data.get("horizon", 0 if data["model"] else math.inf)),
         united((float(start), float(end)) for start, end in data.get("checked", ())),
+        None if data.get("recording_seconds") is None else float(data["recording_seconds"]),
+        tuple(kinds.items()),
     )

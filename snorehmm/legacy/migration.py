@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from snorehmm.container import Arrays
 from snorehmm.legacy.context import ContextNetV1
 from snorehmm.legacy.verifier import LinearVerifier
-from snorehmm.model.container import Arrays
 from snorehmm.model.scorers.context import ContextNet
 from snorehmm.model.verifiers.neural import NeuralVerifier
 
@@ -27,9 +27,10 @@ _BOUTS = {
 
 def migrated(header: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], Arrays]:
     """Raises ValueError, TypeError or KeyError for a damaged file."""
-    header = {"cycle": None, **header}
+    header = {"cycle": None, "lessons": None, **header}
     if (verifier := header["verifier"]) is not None:
-        neural = {"kind": NeuralVerifier.kind, "bouts": header["cycle"] and _BOUTS}
+        bouts = header["cycle"] and _BOUTS
+        neural = {"kind": NeuralVerifier.kind, "bouts": bouts, "fallback": None}
         linear = {"kind": LinearVerifier.kind}
         header["verifier"] = verifier | (linear if "rivals" in verifier else neural)
     if (context := header["context"]) is not None:

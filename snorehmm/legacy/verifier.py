@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from snorehmm import checks
-from snorehmm.model.container import Arrays
+from snorehmm.container import Arrays
 from snorehmm.model.layout import Layout
 from snorehmm.model.verifiers.protocol import Decoded
 from snorehmm.runtime.arrays import Array
@@ -109,8 +109,11 @@ class LinearVerifier:
         rivals = header["rivals"]
         if {len(weights) for weights in rivals.values()} != {len(CUES) + 1}:
             raise ValueError(f"the verifier needs {len(CUES) + 1} weights for each rival")
-        checked = {k: tuple(checks.number("A weight", w) for w in row) for k, row in rivals.items()}
-        return cls(checked, checks.number("The threshold", header["threshold"]))
+        checked = {
+            k: tuple(checks.number("A weight", w, -1e5, 1e5) for w in row)
+            for k, row in rivals.items()
+        }
+        return cls(checked, checks.number("The threshold", header["threshold"], -100, 100))
 
 
 class LinearRelabeller:

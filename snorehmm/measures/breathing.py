@@ -15,15 +15,21 @@ import numpy as np
 
 from snorehmm.measures.heard import covered
 from snorehmm.measures.windows import Windows
-from snorehmm.runtime.arrays import Array
+from snorehmm.runtime.arrays import Array, runs
 from snorehmm.segments import Segment
 
 _SHORTEST_CYCLE, _LONGEST_CYCLE, _USUAL_CYCLE = 1.2, 12.0, 4.0
 _TICKS_PER_SECOND = 10
 # A period is found for each step of this many seconds, from that step and the one on each side.
 _STEP_SECONDS = 20.0
-# In and out can look alike. A period below this, with one sound, is likely half a cycle.
-_HALF_CYCLE = 2.2
+# Evenly spaced sounds are halves of breaths if they alternate, at this level of significance. That
+# is judged over so many steps on each side.
+_SIGNIFICANCE, _ALTERNATION_STEPS = 3e-4, 3
+# Deviations that mean nothing: of log interval, log duration, level, timbre and being a snore.
+_NEGLIGIBLE = np.array([0.01, 0.02, 0.3, 0.3, 0.1])
+# Half a breath cannot fill this share of the time. Sounds that do, and are all alike, are halves
+# if closer than `_HALF_CYCLE` seconds. Slower ones may be halves or whole breaths.
+_BOTH_HALVES_SHARE, _HALF_CYCLE = 0.62, 2.2
 _MOST_SOUNDS_PER_CYCLE = 5
 # Costs in grouping: of losing the thread, and of a snore, or a sound after a long rest, that does
 # not begin a cycle.
@@ -64,7 +70,7 @@ def cycles(snores: Sequence[Segment], breaths: Sequence[Segment], unheard: Array
         [*((s, True) for s in snores), *((s, False) for s in breaths)], key=lambda p: p[0].start
     )
     found: list[Breath] = []
-    for run in _runs(marked, unheard):
+    for run in _spells(marked, unheard):
         sounds, is_snore = zip(*run, strict=True)
         firsts, is_linked = _grouped(sounds, is_snore, _periods(sounds, is_snore))
         for (first, stop), linked in zip(pairwise([*firsts, len(sounds)]), is_linked, strict=True):
@@ -73,22 +79,22 @@ def cycles(snores: Sequence[Segment], breaths: Sequence[Segment], unheard: Array
     return found
 
 
-def _runs(
+def _spells(
     marked: Sequence[tuple[Segment, bool]], unheard: Array
 ) -> list[list[tuple[Segment, bool]]]:
     """Sounds with no mute and no long silence between them."""
-    runs: list[list[tuple[Segment, bool]]] = []
+    spells: list[list[tuple[Segment, bool]]] = []
     stretches = np.searchsorted(unheard[:, 0], [sound.start for sound, _ in marked]).tolist()
     for index, pair in enumerate(marked):
         is_near = index and pair[0].start - marked[index - 1][0].end < _LONGEST_CYCLE
         if not (is_near and stretches[index] == stretches[index - 1]):
-            runs.append([])
-        runs[-1].append(pair)
-    return runs
+            spells.append([])
+        spells[-1].append(pair)
+    return spells
 
 
 def _periods(sounds: Sequence[Segment], is_snore: Sequence[bool]) -> list[float]:
-    """The breathing period around each sound."""
+    """The breathing period around each sound. Where it is NaN, no cycles are linked."""
     if len(sounds) < 3:
         return [_USUAL_CYCLE] * len(sounds)
     starts, ends = (np.array([(s.start, s.end) for s in sounds]) - sounds[0].start).T
@@ -98,7 +104,13 @@ def _periods(sounds: Sequence[Segment], is_snore: Sequence[bool]) -> list[float]
     for step in np.unique(steps).tolist():
         first, own, later, stop = np.searchsorted(steps, np.arange(step - 1, step + 3))
         near = slice(first, stop)
-        found[own:later] = _period(starts[near], ends[near], snored[near], levels[near])
+        period = _period(starts[near], ends[near], snored[near], levels[near])
+        wide = slice(
+            *np.searchsorted(steps, [step - _ALTERNATION_STEPS, step + _ALTERNATION_STEPS + 1])
+        )
+        found[own:later] = _whole_cycle(
+            period, starts[wide], ends[wide], snored[wide], levels[wide]
+        )
     return [float(period) for period in found]
 
 
@@ -107,7 +119,7 @@ def _period(starts: Array, ends: Array, is_snore: Array, levels: Array) -> float
     gaps = np.diff(starts[is_snore])
     gaps = gaps[gaps < _LONGEST_CYCLE]
     is_snoring = len(gaps) >= 2 and 3 * len(gaps) >= len(starts) - 1
-    if is_snoring and np.median(gaps) > _HALF_CYCLE and _unevenness(gaps) < math.log(_RHYTHM):
+    if is_snoring and np.median(gaps) > _SHORTEST_CYCLE and _unevenness(gaps) < math.log(_RHYTHM):
         return float(np.median(gaps))  # Snores mark even an uneven rhythm.
 
     known = np.where(np.isfinite(levels), levels, 0)
@@ -121,17 +133,54 @@ def _period(starts: Array, ends: Array, is_snore: Array, levels: Array) -> float
     pattern = np.cumsum(changes, axis=0)
     size = 1 << (len(pattern) + longest + 1).bit_length()
     power = np.abs(np.fft.rfft(pattern - pattern.mean(axis=0), size, axis=0)) ** 2
-    likeness = np.fft.irfft(power.sum(axis=1))[: longest + 2]
+    autocorrelation = np.fft.irfft(power.sum(axis=1))[: longest + 2]
     lags = np.arange(int(_SHORTEST_CYCLE * _TICKS_PER_SECOND), longest + 1)
-    peaks = lags[(likeness[lags] > likeness[lags - 1]) & (likeness[lags] >= likeness[lags + 1])]
-    peaks = peaks[likeness[peaks] > 0.1 * likeness[0]]
+    peaks = lags[
+        (autocorrelation[lags] > autocorrelation[lags - 1])
+        & (autocorrelation[lags] >= autocorrelation[lags + 1])
+    ]
+    peaks = peaks[autocorrelation[peaks] > 0.1 * autocorrelation[0]]
     if not len(peaks):
         return _USUAL_CYCLE
-    one_sound = np.mean(np.diff(starts))
-    is_half = peaks < min(_HALF_CYCLE, 1.5 * one_sound) * _TICKS_PER_SECOND
-    merits = likeness[peaks] * np.where(is_half, 0.5, 1)
     # Multiples of the period match as well, so the first good peak wins.
-    return float(peaks[np.argmax(merits >= 0.75 * merits.max())] / _TICKS_PER_SECOND)
+    heights = autocorrelation[peaks]
+    return float(peaks[np.argmax(heights >= 0.75 * heights.max())] / _TICKS_PER_SECOND)
+
+
+def _whole_cycle(
+    period: float, starts: Array, ends: Array, is_snore: Array, levels: Array
+) -> float:
+    """Twice the `period` if that is only from one sound to the next, and the two are halves.
+
+    NaN if that cannot be told.
+    """
+    gaps = np.diff(starts)
+    is_unbroken = gaps < 1.5 * period
+    spacing = float(gaps[is_unbroken].mean()) if is_unbroken.any() else 0
+    if period > 1.5 * spacing or 2 * period > _LONGEST_CYCLE:
+        return period
+    logs = np.log(np.maximum([gaps, (ends - starts)[:-1]], 0.01))
+    traits = np.column_stack([*logs, np.where(np.isfinite(levels), levels, 0)[:-1], is_snore[:-1]])
+    if spacing < _SHORTEST_CYCLE or _alternates([traits[a:b] for a, b in runs(is_unbroken)]):
+        return 2 * spacing
+    if is_snore.mean() > 0.5 or np.mean(ends - starts) < _BOTH_HALVES_SHARE * spacing:
+        return period
+    return 2 * spacing if spacing < _HALF_CYCLE else math.nan
+
+
+def _alternates(stretches: Sequence[Array]) -> bool:
+    """Whether any column is high and low in turn: an F-test, on stretches with no sound missed."""
+    from scipy.special import fdtrc
+
+    pairs = [rows[: len(rows) // 2 * 2].reshape(-1, 2, rows.shape[1]) for rows in stretches]
+    differences = [pair[:, 0] - pair[:, 1] for pair in pairs if len(pair) > 1]
+    if (freedom := sum(len(d) - 1 for d in differences)) < 3:
+        return False
+    between = np.mean([len(d) * d.mean(axis=0) ** 2 for d in differences], axis=0)
+    within = sum(len(d) * d.var(axis=0) for d in differences) / freedom
+    between[0] /= 2  # One late onset lengthens one interval and shortens the next.
+    ratio = (between / (within + 8 * _NEGLIGIBLE**2)).max()
+    return bool(fdtrc(len(differences), freedom, ratio) < _SIGNIFICANCE)
 
 
 def _unevenness(values: Array) -> float:
@@ -153,7 +202,7 @@ def _grouped(
         for stop in range(first + 1, min(first + _MOST_SOUNDS_PER_CYCLE, count) + 1):
             if stop > first + 1:
                 last, before = sounds[stop - 1], sounds[stop - 2]
-                if last.start - start > 0.9 * period:
+                if not last.start - start <= 0.9 * period:
                     break
                 inside += _SNORE_INSIDE * is_snore[stop - 1] + _REST_INSIDE * (
                     last.start - before.end

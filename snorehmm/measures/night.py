@@ -15,7 +15,7 @@ from snorehmm.measures.heard import covered, unheard_spans
 from snorehmm.measures.selection import Names, as_names, has_class, of_class
 from snorehmm.measures.windows import Windows
 from snorehmm.runtime.arrays import Array
-from snorehmm.segments import BREATH, SILENCE, SNORE, Segment, Timeline
+from snorehmm.segments import BREATH, COUGH, SILENCE, SNORE, Segment, Timeline, is_of
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Measures:
     @property
     def snore_index(self) -> float:
         count, seconds = len(self.snores), self.heard_seconds
-        return 3600 * count / seconds if seconds else 0.0
+        return 3600 * count / seconds if seconds > 0 else math.nan
 
     @property
     def knows_breath(self) -> bool:
@@ -52,6 +52,10 @@ class Measures:
     @property
     def lists_breath(self) -> bool:
         return not set(as_names(self.breath)).isdisjoint(self.timeline.classes)
+
+    def of_kind(self, name: str) -> list[Segment] | None:
+        """None if it was not looked for, which is not the same as finding none."""
+        return of_class(self.timeline, name, "") if has_class(self.timeline, name) else None
 
     def windows(self, window: float = 60, step: float = 30) -> Windows:
         return Windows.over(self.timeline.start, self.timeline.end, window, step)
@@ -74,10 +78,10 @@ class Measures:
         cast = {*as_names(self.snore), *as_names(self.silence), *as_names(self.breath)}
         interruptions = [
             *self._breaths,
-            *(s for s in self.timeline.set_aside if s.label in as_names(self.snore)),
+            *(s for s in self.timeline.set_aside if is_of(s, as_names(self.snore))),
             *(Segment(start, end, "") for start, end in self.unheard.tolist()),
         ]
-        sounds = [s for s in self._whole.segments if s.label not in cast]
+        sounds = [s for s in self._whole.segments if not is_of(s, cast)]
         return episodes.pauses(self.snores, sounds, interruptions, self._quiet, shortest)
 
     @cached_property
@@ -89,13 +93,13 @@ class Measures:
         return breathing.per_minute(spans, self.cycles, sounds, spans.heard_seconds(self.unheard))
 
     def lights_out(self, off: Moment | None, on: Moment | None) -> "Measures":
-        """Between two moments. A snore that one of them cuts counts where its midpoint is."""
+        """Between two moments. A snore or cough that one of them cuts counts by its midpoint."""
         if off is None and on is None:
             return self
         start, end = seconds_between(self.timeline, off, on, names=("lights_off", "lights_on"))
-        names = as_names(self.snore)
+        names = (*as_names(self.snore), COUGH)
         inside = self.timeline.keeping(
-            lambda s: s.label not in names or start <= (s.start + s.end) / 2 <= end
+            lambda s: not is_of(s, names) or start <= (s.start + s.end) / 2 <= end
         )
         return replace(self, timeline=inside.between(start, end))
 

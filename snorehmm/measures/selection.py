@@ -20,20 +20,20 @@ def as_names(names: Names) -> tuple[str, ...]:
 def has_class(timeline: Timeline, name: str) -> bool:
     """A label file that uses only our usual names may simply have had no snore in it."""
     usual = timeline.model is None and {name, *timeline.classes} <= {*BUNDLED_CLASSES, NOT_SLEEPER}
-    return usual or name in timeline.classes
+    return usual or name in timeline.classes or name in dict(timeline.kinds)
 
 
 def of_class(timeline: Timeline, names: Names, option: str) -> list[Segment]:
-    """`option` is the argument that the user can set to name another class."""
-    wanted = as_names(names)
+    """`names` are labels or kinds. `option` is the argument that names them."""
+    wanted, known = as_names(names), [*timeline.classes, *dict(timeline.kinds)]
     for name in wanted:
         if not has_class(timeline, name):
             raise InvalidValueError(
                 f"This result has no class {name!r}; its classes are "
-                f"{checks.quoted(timeline.classes)}. Name the class to use with {option}."
-                f"{checks.did_you_mean(str(name), timeline.classes)}"
+                f"{checks.quoted(known)}. Name the class to use with {option}."
+                f"{checks.did_you_mean(str(name), known)}"
             )
-    return [segment for segment in timeline.segments if segment.label in wanted]
+    return [s for s in timeline.segments if s.label in wanted or s.kind in wanted]
 
 
 def midpoints(segments: Sequence[Segment]) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from snorehmm.measures.heard import covered
 from snorehmm.measures.intensity import Calibration
 from snorehmm.measures.night import Measures
 from snorehmm.runtime.arrays import Array
+from snorehmm.segments import COUGH, SPEECH
 
 _OPEN_ENDED = (
     "The label file does not say how long the recording is. It was taken to end with the last "
@@ -24,7 +26,7 @@ _OPEN_ENDED = (
 
 @dataclass(frozen=True)
 class Summary:
-    """The figures of a night. One that needs snores is NaN when there are none.
+    """The figures of a night. One is NaN if it needs snores, or heard time, and there is none.
 
     Attributes
     ----------
@@ -43,7 +45,7 @@ class Summary:
     episode_share : float
         `episode_seconds` over `heard_seconds`, from 0 to 1.
     snores_per_snoring_minute : float
-        Snores in episodes per minute of `episode_seconds`.
+        60 over the mean time from one snore's start to the next, within episodes.
     mean_intensity, max_intensity : float
         The mean and the highest of the snores' levels, in `intensity_unit`.
     intensity_unit : {"dBFS", "dB(A) SPL"}
@@ -69,6 +71,10 @@ class Summary:
         The share of those that hold a snore, from 0 to 1.
     loudness_over_room : float
         The snores' mean level over the median level of the silence, in dB.
+    cough_count : int
+        Segments of the kind "cough"; a quick volley may be one. NaN if the model knows none.
+    speech_seconds : float
+        Summed length of the kind "speech", a television's included. NaN likewise.
     """
 
     duration: float
@@ -96,6 +102,8 @@ class Summary:
     breath_count: int = 0
     snored_share: float = math.nan
     loudness_over_room: float = math.nan
+    cough_count: float = math.nan
+    speech_seconds: float = math.nan
 
     def to_dict(self) -> dict[str, Any]:
         """The figures by name.
@@ -114,20 +122,31 @@ class Summary:
         return html_table(summary_rows(self), header=False)
 
 
+def _is_partly_heard(s: Summary) -> bool:
+    return s.heard_seconds < s.duration - min(0.5, s.duration / 100)
+
+
+def basis_text(s: Summary) -> str:
+    """What `Summary.duration` is, after a length of time. Sound cannot show who was asleep."""
+    return "of recording" if s.basis == "recording" else "with the lights off"
+
+
+def _divisor(s: Summary) -> str:
+    return "heard" if _is_partly_heard(s) else basis_text(s)
+
+
 def summary_rows(s: Summary) -> list[tuple[str, str]]:
     """The summary in words."""
     unit = f" {s.intensity_unit}"
+    share = figure(100 * s.episode_share, 0, "%")
     longest = f", longest {span_text(s.longest_pause_seconds)}" if s.pause_count else ""
     return [
         ("Recording" if s.basis == "recording" else "Lights off", span_text(s.duration)),
-        *[("Heard", span_text(s.heard_seconds))] * (s.heard_seconds < s.duration - 0.5),
+        *[("Heard", span_text(s.heard_seconds))] * _is_partly_heard(s),
         ("Snores", f"{s.snore_count:,}"),
-        ("Snore index", figure(s.snore_index, 0, f" per hour of {s.basis}")),
+        ("Snore index", figure(s.snore_index, 0, f" per hour {_divisor(s)}")),
         ("Summed snore time", span_text(s.snore_seconds)),
-        (
-            "Episodes",
-            f"{s.episode_count:,}, {span_text(s.episode_seconds)} ({s.episode_share:.0%})",
-        ),
+        ("Episodes", f"{s.episode_count:,}, {span_text(s.episode_seconds)} ({share})"),
         ("Snoring frequency", figure(s.snores_per_snoring_minute, 1, " per minute of snoring")),
         ("Breathing rate", figure(s.breathing_rate, 1, " per minute")),
         ("Breaths snored", figure(100 * s.snored_share, 0, f"% of {s.breath_count:,} heard")),
@@ -139,6 +158,8 @@ def summary_rows(s: Summary) -> list[tuple[str, str]]:
         ("Typical interval", figure(s.median_interval_seconds, 2, " s")),
         ("Interval variation", figure(100 * s.interval_variation, 0, "%")),
         ("Quiet pauses", f"{s.pause_count:,}{longest}"),
+        *[("Coughs", figure(s.cough_count, 0))] * (not math.isnan(s.cough_count)),
+        *([] if math.isnan(s.speech_seconds) else [("Speech", span_text(s.speech_seconds))]),
         *(("Warning", warning) for warning in s.warnings),
     ]
 
@@ -149,6 +170,14 @@ def _over(
     known = np.asarray(values, float)
     known = known[~np.isnan(known)]
     return float(reduce(known)) if len(known) >= fewest else math.nan
+
+
+def _snoring_frequency(runs: Sequence[episodes.Episode], unheard: Array) -> float:
+    """By intervals: a run of four snores spans three of them, and only part of the fourth."""
+    pairs = [(a.start, b.start) for run in runs for a, b in pairwise(run.snores)]
+    starts, ends = np.reshape(pairs, (-1, 2)).T
+    whole = (ends - starts)[covered(unheard, starts, ends) < 1e-6]
+    return 60 / float(whole.mean()) if whole.any() else math.nan
 
 
 def summarise(night: Measures, basis: str, calibration: Calibration | None) -> Summary:
@@ -163,6 +192,7 @@ def summarise(night: Measures, basis: str, calibration: Calibration | None) -> S
     warnings = [finding.message for finding in timeline.findings]
     if timeline.source and math.isinf(timeline.horizon):
         warnings.append(_OPEN_ENDED)
+    coughs, speech = night.of_kind(COUGH), night.of_kind(SPEECH)
     return Summary(
         duration=timeline.end - timeline.start,
         basis=basis,
@@ -171,10 +201,8 @@ def summarise(night: Measures, basis: str, calibration: Calibration | None) -> S
         snore_seconds=float(sum(snore.duration for snore in snores)),
         episode_count=len(runs),
         episode_seconds=snoring,
-        episode_share=snoring / heard if heard else 0.0,
-        snores_per_snoring_minute=(
-            60 * sum(len(run.snores) for run in runs) / snoring if snoring else math.nan
-        ),
+        episode_share=snoring / heard if heard > 0 else math.nan,
+        snores_per_snoring_minute=_snoring_frequency(runs, night.unheard),
         mean_intensity=_over(levels, np.mean),
         max_intensity=_over(levels, np.max),
         intensity_unit=intensity.unit(calibration),
@@ -194,4 +222,6 @@ def summarise(night: Measures, basis: str, calibration: Calibration | None) -> S
         breath_count=len(night.cycles),
         # Where plain breaths were never looked for, every cycle would seem to be snored.
         snored_share=_over([c.snored for c in night.cycles if night.lists_breath], np.mean),
+        cough_count=math.nan if coughs is None else len(coughs),
+        speech_seconds=math.nan if speech is None else float(sum(s.duration for s in speech)),
     )

@@ -1,6 +1,6 @@
 """The corpus of clips that the bundled models are fitted on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import cycle
 from pathlib import Path
@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from snorehmm.methods.manifest import check_present, manifest
+from snorehmm.audio.mono import mono_samples
+from snorehmm.methods.manifest import Entry, check_present, manifest
 from snorehmm.segments import SILENCE, Segment, cropped, with_gaps_filled
-from snorehmm.training.recordings import Recording
-from snorehmm.training.scenes.clips import SCENE_SECONDS, Clip, mix_scenes, sound_of, timed
-from snorehmm.training.scenes.machines import machine
+from snorehmm.training.recordings import Labelled, Recording
+from snorehmm.training.scenes.clips import Clip, mix_scenes, timed
+from snorehmm.training.scenes.solos import solos
 from snorehmm.training.scenes.timing import RATE
 
 TERMS = (
@@ -26,34 +27,36 @@ TERMS = (
 class SceneRecipe:
     """How one method turns the corpus into scenes.
 
-    `classes` gives the class of each kind of clip that it uses, and `repeats` how many times a
-    kind's clips count. The rest is as in `mix_scenes`.
+    `class_of` gives the class that a clip is mixed as, or None to leave it out. `repeats` says how
+    many times the clips of a kind count. The rest is as in `mix_scenes`.
     """
 
-    classes: Mapping[str, str]
+    class_of: Callable[[Entry], str | None]
     repeats: Mapping[str, int]
     shares: Mapping[str, float]
     bursts: Mapping[str, str | None]
+    interference: Mapping[str, float]
     sleepers: float
+    unbroken: tuple[str, ...] = ()
 
 
+_PAPER_CLASSES = {
+    **dict.fromkeys(("snore", "snore_mixed"), "snore"),
+    **dict.fromkeys(("breath", "awake"), "breath"),
+    **dict.fromkeys(("other", "speech", "music"), "other"),
+    "duvet": "duvet",
+    "room": "silence",
+}
 # That of the five published methods: the classes of Duckitt et al.
 PAPER_SCENES = SceneRecipe(
-    classes={
-        **dict.fromkeys(("snore", "snore_mixed"), "snore"),
-        **dict.fromkeys(("breath", "awake"), "breath"),
-        **dict.fromkeys(("other", "speech", "music"), "other"),
-        "duvet": "duvet",
-        "room": "silence",
-    },
+    class_of=lambda clip: _PAPER_CLASSES.get(clip.kind),
     # Voices and television are what bedrooms hold most. The few real rooms count for many.
     repeats={"speech": 4, "music": 4, "room": 10},
     shares={"snore": 0.27, "other": 0.56, "breath": 0.06, "duvet": 0.11},
     bursts={"snore": "breath", "breath": "breath"},
+    interference={"other": 1},
     sleepers=0.47,
 )
-_MACHINES = ("engine", "washing_machine", "vacuum_cleaner", "helicopter")
-_MADE_MACHINES = 90
 # Model-labelled, from each snoring clip's spectrogram and flutter. Unclear clips are not listed.
 _TIMES = Path(__file__).with_name("times.tsv")
 
@@ -69,7 +72,7 @@ def audited_times() -> dict[str, list[tuple[float, float, str | None]]]:
 def clips(corpus: Path, split: str, recipe: SceneRecipe = PAPER_SCENES) -> list[Clip]:
     times, found = audited_times(), []
     for row in manifest(corpus, split):
-        label, path = recipe.classes.get(row.kind), corpus / row.file
+        label, path = recipe.class_of(row), corpus / row.file
         if label and not (split == "train" and label == "snore" and path.stem not in times):
             clip = Clip(path, label, subject=row.group, times=times.get(path.stem))
             found += [clip] * recipe.repeats.get(row.kind, 1)
@@ -92,18 +95,12 @@ def scenes(
         count=count,
         bursts=recipe.bursts,
         shares=recipe.shares,
-        interference="other",
+        interference=recipe.interference,
         impulses=[corpus / row.file for row in manifest(corpus, split) if row.kind == "impulse"],
         sleepers=recipe.sleepers,
+        unbroken=recipe.unbroken,
         seed=seed,
     )
-
-
-def _is_steady(path: Path) -> bool:
-    """Whether it lasts 4 s, and its quarter seconds stay within 4 dB."""
-    samples, size = sound_of(Clip(path, SILENCE)), RATE // 4
-    levels = samples[: len(samples) // size * size].reshape(-1, size).std(axis=1)
-    return len(levels) >= 16 and bool(levels.max() < 1.6 * levels.min())
 
 
 class Corpus:
@@ -114,7 +111,7 @@ class Corpus:
 
     def __init__(self, folder: Path, scratch: Path, seed: int = 0) -> None:
         check_present(folder, "train")
-        self._folder, self._scratch, self.seed = folder, scratch, seed
+        self.folder, self._scratch, self.seed = folder, scratch, seed
         self._mixed: list[tuple[object, list[Recording]]] = []
 
     def scenes(self, count: int, recipe: SceneRecipe, more: Sequence[Clip] = ()) -> list[Recording]:
@@ -124,19 +121,13 @@ class Corpus:
             if earlier == request:
                 return mixed
         folder = self._scratch / str(len(self._mixed))
-        mixed = scenes(self._folder, "train", folder, count, recipe, more, self.seed)
+        mixed = scenes(self.folder, "train", folder, count, recipe, more, self.seed)
         self._mixed.append((request, mixed))
         return mixed
 
-    def noisy_rooms(self) -> list[Clip]:
-        """Where something hums or rattles, as a faint snore does, but never stops."""
-        rng = np.random.default_rng(self.seed)
-        made = [machine(SCENE_SECONDS, rng) for _ in range(_MADE_MACHINES)]
-        return [Clip(room, SILENCE, sample_rate=RATE) for room in made] + [
-            Clip(self._folder / row.file, SILENCE, subject=row.group)
-            for row in manifest(self._folder, "train")
-            if row.tags in _MACHINES and _is_steady(self._folder / row.file)
-        ]
+    @property
+    def entries(self) -> list[Entry]:
+        return manifest(self.folder, "train")
 
     def snorers(self, count: int) -> list[Recording]:
         """Of `count` scenes in quiet rooms, mostly of sleepers, those with four snores or more."""
@@ -147,12 +138,26 @@ class Corpus:
         """For the detectors, whose papers knew snorers' nights and few other sounds."""
         return [*self.unmixed_snoring(), *self.scenes(150, PAPER_SCENES)]
 
+    def lone_sounds(self) -> list[Labelled]:
+        """Each clip of other sound, alone in a quiet room."""
+        rng = np.random.default_rng(self.seed)
+        once = {clip.audio: clip for clip in clips(self.folder, "train") if clip.label == "other"}
+        found = []
+        for solo in (solo for clip in once.values() for solo in solos(clip, 1, rng, False, 4.0)):
+            seconds = len(mono_samples(solo.reader, RATE)) / RATE
+            found.append(
+                replace(solo, segments=(*with_gaps_filled(solo.segments, 0, seconds, SILENCE),))
+            )
+        return found
+
+    def snoring_clips(self) -> list[Recording]:
+        return [as_recorded(c) for c in clips(self.folder, "train") if c.label == "snore"]
+
     def unmixed_snoring(self) -> list[Recording]:
         """Each clip as it is, and as a recorder at 8 or 4 kHz would have it."""
         from scipy.signal import resample_poly
 
-        whole = [as_recorded(c) for c in clips(self._folder, "train") if c.label == "snore"]
-        narrow = []
+        whole, narrow = self.snoring_clips(), []
         for recording, factor in zip(whole, cycle((2, 4, 4))):
             samples = resample_poly(resample_poly(recording.audio, 1, factor), factor, 1)
             narrow.append(replace(recording, audio=samples))

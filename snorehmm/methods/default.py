@@ -5,10 +5,14 @@ docs/method.md explains each addition, and docs/benchmarks.md shows what it give
 
 from dataclasses import replace
 
-from snorehmm.methods import duckitt
-from snorehmm.methods.corpus import PAPER_SCENES, Corpus
+from snorehmm.features.encoder import Pretrained
+from snorehmm.methods import bedrooms, duckitt
+from snorehmm.methods.corpus import Corpus
 from snorehmm.model.network import Network, SoundClass
-from snorehmm.training.fitting import Fitted, fit_network
+from snorehmm.model.parameters import Parameters
+from snorehmm.model.verifiers.neural import Fallback, NeuralVerifier
+from snorehmm.training.encoder_fit import fit_encoder
+from snorehmm.training.fitting import Fitted, Recipe, fit_network
 
 # A breath has three states too, so that an exhalation can follow an inhalation at once.
 # Beside the context net, more or fuller Gaussians add only time.
@@ -19,21 +23,34 @@ NETWORK = Network(
         "silence": SoundClass(states=1, mixtures=2, covariance="diagonal"),
         "duvet": SoundClass(states=1, mixtures=1, covariance="diagonal"),
         "other": SoundClass(states=1, mixtures=2, covariance="diagonal"),
+        "cough": SoundClass(1, 1, "diagonal", min_seconds=0.2, label="other"),
+        "speech": SoundClass(1, 1, "diagonal", min_seconds=0.3, label="other"),
     },
     entry_penalty=32,
 )
 
-RECIPE = replace(
-    duckitt.RECIPE,
+RECIPE = Recipe(
+    duckitt.FEATURES,
     passes=1,
     context_steps=22_000,  # A small net on flutter and voicing, 2.6 s either way.
     breathing_cycle=True,  # One breath holds one snore, unless both halves vibrate.
     verify=True,  # Each sound is classified again, beside its neighbours and in its bout.
 )
-# The default's own use of the corpus. A class added here and above concerns no other method.
-SCENES, SCENE_COUNT = replace(PAPER_SCENES), 4200
+# A breath, a cough or speech is named only if it is twice as likely as all other sounds.
+FALLBACK = Fallback("other", 2 / 3)
+SCENES, ENCODER_SCENES = 4500, 900
 
 
 def fit(corpus: Corpus) -> Fitted:
-    scenes = corpus.scenes(SCENE_COUNT, SCENES, corpus.noisy_rooms())
-    return fit_network(scenes, NETWORK, replace(RECIPE, seed=corpus.seed))
+    scenes = bedrooms.scenes(corpus, SCENES, NETWORK.names)
+    fitted = fit_network(scenes, NETWORK, replace(RECIPE, seed=corpus.seed))
+    verifier = fitted.parameters.verifier
+    if isinstance(verifier, NeuralVerifier):
+        verifier = replace(verifier, fallback=FALLBACK)
+    return fitted._replace(parameters=replace(fitted.parameters, verifier=verifier))
+
+
+def encoder(corpus: Corpus, parameters: Parameters) -> Pretrained:
+    """The learned features, which are this model's hidden layers."""
+    scenes = bedrooms.scenes(corpus, SCENES, NETWORK.names)[:ENCODER_SCENES]
+    return fit_encoder(parameters, scenes, bedrooms.recorded_clips(corpus))

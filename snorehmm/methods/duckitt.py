@@ -6,12 +6,15 @@ model, any may follow any other, and Viterbi's best path through them is the seg
 """
 
 from dataclasses import replace
+from itertools import cycle
 
 from snorehmm.features.settings import FeatureSettings
 from snorehmm.methods.corpus import Corpus
 from snorehmm.model.network import Network, SoundClass
 from snorehmm.model.parameters import Weights
+from snorehmm.training.bandwidth import saved_at, widened
 from snorehmm.training.fitting import Fitted, Recipe, fit_network
+from snorehmm.training.recordings import as_given
 
 # Section 2.3: 12 cepstra and the energy, with their first and second differentials. Removing the
 # mean takes away the microphone's colour and gain; that the mean slides is ours.
@@ -30,21 +33,29 @@ NETWORK = Network(
         "snore": SoundClass(states=3, mixtures=8, covariance="full", min_seconds=0.6),
         "breath": SoundClass(states=1, mixtures=8, covariance="full", min_seconds=0.2),
         "silence": SoundClass(states=1, mixtures=8, covariance="full"),
-        "duvet": SoundClass(states=1, mixtures=8, covariance="full", entry_penalty=120),
-        "other": SoundClass(states=1, mixtures=8, covariance="full", entry_penalty=120),
+        "duvet": SoundClass(states=1, mixtures=8, covariance="full", entry_penalty=60),
+        "other": SoundClass(states=1, mixtures=8, covariance="full", entry_penalty=60),
     },
-    entry_penalty=60,
+    entry_penalty=30,
 )
 
-# Section 2.4: a k-means start, then embedded re-estimation.
-RECIPE = Recipe(FEATURES, passes=2, method="viterbi")
+# Section 2.4: a k-means start, then embedded re-estimation. The high floor is ours: the paper had
+# one recorder, and tight Gaussians do not carry over to others.
+RECIPE = Recipe(FEATURES, passes=2, method="viterbi", variance_floor=0.2)
 # Ours, in nats per frame: across a room, the broad Gaussians of "other" win every faint snore.
-SNORE_BIAS = 1.0
+SNORE_BIAS = 0.25
+# Ours too, for recordings at any sample rate.
+RATES, WIDENING = (16_000, 8_000, 4_000), 0.4
 
 
 def fit(corpus: Corpus) -> Fitted:
-    # Section 2.3: hours of frequent snoring. A cepstral mean moves with the share of snoring.
-    recordings = [*corpus.snorers(1000), *corpus.unmixed_snoring()]
+    # Section 2.3: hours of frequent snoring. A cepstral mean moves with the share of sound, so
+    # other sounds must come as they do at night, alone. Else whatever is loud is a snore.
+    scenes = [as_given(scene) for scene in corpus.snorers(1000)]
+    recordings = [
+        *map(saved_at, cycle(RATES), [*scenes, *corpus.lone_sounds()]),
+        *(saved_at(rate, as_given(clip)) for rate in RATES for clip in corpus.snoring_clips()),
+    ]
     fitted = fit_network(recordings, NETWORK, replace(RECIPE, seed=corpus.seed))
-    biased = replace(fitted.parameters, weights=Weights(target_bias=SNORE_BIAS))
-    return fitted._replace(parameters=biased)
+    parameters = widened(fitted.parameters, scenes, WIDENING)
+    return fitted._replace(parameters=replace(parameters, weights=Weights(target_bias=SNORE_BIAS)))

@@ -14,6 +14,7 @@ from snorehmm import checks
 from snorehmm.audio.mono import excerpts
 from snorehmm.audio.reader import Audio, Reader
 from snorehmm.audio.resampling import Resampler
+from snorehmm.container import Arrays
 from snorehmm.methods.corpus import Corpus
 from snorehmm.methods.detectors import base, strangers
 from snorehmm.methods.detectors.base import OTHER, Cases, Detector, Verdicts, snore_or_other
@@ -21,7 +22,6 @@ from snorehmm.methods.detectors.burg import Formants, burg, first_peaks
 from snorehmm.methods.detectors.fitting import fit_detector
 from snorehmm.methods.detectors.minutes import Minute, by_minute
 from snorehmm.methods.detectors.svm import Svm, fit_svm, svm_from
-from snorehmm.model.container import Arrays
 from snorehmm.runtime.arrays import Array, runs
 from snorehmm.runtime.stages import Chain, Stage
 from snorehmm.segments import SILENCE, SNORE, Segment

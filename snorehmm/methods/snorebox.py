@@ -8,6 +8,7 @@ from scipy.signal import butter, sosfilt
 from scipy.special import entr
 
 from snorehmm.audio.resampling import Resampler
+from snorehmm.container import Arrays
 from snorehmm.methods.corpus import Corpus
 from snorehmm.methods.detectors import base, strangers
 from snorehmm.methods.detectors.base import OTHER, Cases, Detector, Verdicts, snore_or_other
@@ -15,7 +16,6 @@ from snorehmm.methods.detectors.fitting import fit_detector
 from snorehmm.methods.detectors.lyapunov import largest_exponents
 from snorehmm.methods.detectors.minutes import Minute, by_minute
 from snorehmm.methods.detectors.svm import Svm, fit_svm, svm_from
-from snorehmm.model.container import Arrays
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.stages import Chain, Stage
 from snorehmm.segments import SNORE

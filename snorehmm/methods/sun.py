@@ -11,13 +11,13 @@ from scipy.ndimage import median_filter
 from scipy.special import softmax
 
 from snorehmm.audio.resampling import Resampler
+from snorehmm.container import Arrays
 from snorehmm.methods.corpus import Corpus
 from snorehmm.methods.detectors import base, strangers
 from snorehmm.methods.detectors.base import Cases, Detector, Verdicts
 from snorehmm.methods.detectors.fitting import fit_detector
 from snorehmm.methods.detectors.minutes import Minute, by_minute
 from snorehmm.methods.detectors.svm import Svm, fit_svm, svm_from
-from snorehmm.model.container import Arrays
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.stages import Chain, Stage
 from snorehmm.segments import SNORE

@@ -24,6 +24,19 @@ MOST_STATES, MOST_GAUSSIANS = 512, 8192
 Followers: TypeAlias = Mapping[str, Collection[str] | Mapping[str, float]]
 
 
+class _Default(float):
+    """A number that can be told from the same one given by the caller."""
+
+
+# It suits the paper's features.
+_USUAL_PENALTY, _USUAL_DIMENSIONS = _Default(30), 39
+
+
+def _check_name(name: object) -> None:
+    if not isinstance(name, str) or not name or name != tidy(name):
+        raise InvalidValueError(f"{name!r} is no class name: use text without stray spaces.")
+
+
 @dataclass(frozen=True)
 class SoundClass:
     """The shape of one class's left-to-right HMM.
@@ -42,6 +55,8 @@ class SoundClass:
         shared equally among the states that cannot be skipped.
     entry_penalty : float, optional
         Overrides the network's, for this class.
+    label : str, optional
+        A broader label to report the class under. Its own name is then the segments' ``kind``.
     """
 
     states: int = 1
@@ -50,6 +65,7 @@ class SoundClass:
     skips: bool = False
     min_seconds: float = 0.0
     entry_penalty: float | None = None
+    label: str | None = None
 
     def __post_init__(self) -> None:
         checked = {
@@ -61,6 +77,8 @@ class SoundClass:
             checked["entry_penalty"] = checks.number("entry_penalty", self.entry_penalty, 0, 1e4)
         checks.one_of("covariance", self.covariance, ("full", "diagonal"))
         checks.instance("skips", self.skips, bool)
+        if self.label is not None:
+            _check_name(self.label)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
@@ -81,7 +99,8 @@ class Network:
         itself. A dict gives, for some classes, the list of those that may follow, or their
         relative weights. "learned" takes the odds from the training labels.
     entry_penalty : float
-        The cost of each new segment, in nats. More gives fewer, longer segments.
+        The cost of each new segment, in nats. More gives fewer, longer segments. If it is not
+        given, a fit on own features scales it by their number over 39, since fewer say less.
 
     Examples
     --------
@@ -94,26 +113,29 @@ class Network:
         classes: Mapping[str, int | SoundClass],
         *,
         transitions: Followers | Literal["learned"] | None = None,
-        entry_penalty: float = 30.0,
+        entry_penalty: float = _USUAL_PENALTY,
     ) -> None:
         if not isinstance(classes, Mapping) or not classes:
             raise InvalidTypeError(f"classes must be like {{'snore': 3}}, but got {classes!r}.")
         for name in classes:
-            if not isinstance(name, str) or not name or name != tidy(name):
-                raise InvalidValueError(
-                    f"{name!r} is no class name: use text without stray spaces."
-                )
-        if len(set(map(folded, classes))) < len(classes):
-            raise InvalidValueError(f"Class names differ only in case: {checks.quoted(classes)}.")
+            _check_name(name)
         self._classes = {
             name: shape if isinstance(shape, SoundClass) else SoundClass(shape)
             for name, shape in classes.items()
         }
+        names, labels = {*self._classes, *labels_of(self)}, set(labels_of(self))
+        if len(set(map(folded, names))) < len(names):
+            raise InvalidValueError(
+                f"Class names differ only in case: {checks.quoted(sorted(names))}."
+            )
+        if nested := sorted(labels & kinds_of(self).keys()):
+            raise InvalidValueError(f"{nested[0]!r} is a label, so it cannot have a broader one.")
         shapes = self._classes.values()
         checks.number("The number of states", sum(s.states for s in shapes), 1, MOST_STATES)
         gaussians = sum(shape.states * shape.mixtures for shape in shapes)
         checks.number("The number of Gaussians", gaussians, 1, MOST_GAUSSIANS)
         self._entry_penalty = checks.number("entry_penalty", entry_penalty, 0, 1e4)
+        self._is_penalty_given = entry_penalty is not _USUAL_PENALTY
         self._transitions = self._checked(transitions)
 
     def _checked(self, transitions: object) -> dict[str, dict[str, float]] | str | None:
@@ -201,8 +223,20 @@ class Network:
             then = "(learned)" if self._transitions == "learned" else ", ".join(followers[name])
             states = f"{shape.states}{' with skips' * shape.skips}"
             gaussians, minimum = f"{shape.mixtures} {shape.covariance}", f"{shape.min_seconds:g} s"
-            rows.append((name, states, gaussians, minimum, f"{penalty:g}", then))
+            title = f"{name} ({shape.label})" if name in kinds_of(self) else name
+            rows.append((title, states, gaussians, minimum, f"{penalty:g}", then))
         return rows
+
+
+def labels_of(network: Network) -> tuple[str, ...]:
+    """The label that each class is reported under."""
+    return tuple(shape.label or name for name, shape in network.classes.items())
+
+
+def kinds_of(network: Network) -> dict[str, str]:
+    """The classes that are reported under a broader label, each with that label."""
+    pairs = zip(network.names, labels_of(network), strict=True)
+    return {name: label for name, label in pairs if name != label}
 
 
 def described(network: Network) -> dict[str, Any]:
@@ -226,6 +260,12 @@ def with_timing(
     for name, seconds in min_seconds.items():
         data["classes"][name]["min_seconds"] = seconds
     return from_description(data)
+
+
+def for_own_features(network: Network, dimensions: int) -> Network:
+    if network._is_penalty_given or dimensions >= _USUAL_DIMENSIONS:
+        return network
+    return with_timing(network, round(_USUAL_PENALTY * dimensions / _USUAL_DIMENSIONS, 1), {})
 
 
 def penalties(network: Network) -> Array:

@@ -1,20 +1,24 @@
 """Everything that a trained HMM consists of, as plain values."""
 
+import math
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from snorehmm.features.encoder import encoder_of
 from snorehmm.features.settings import FeatureSettings, Grid
 from snorehmm.features.spectra import Detail
 from snorehmm.hmm.cycle import with_cycle
 from snorehmm.hmm.graph import Graph, Transitions, free_graph
 from snorehmm.hmm.mixtures import Mixtures
 from snorehmm.model.layout import Layout
-from snorehmm.model.network import Network, penalties
+from snorehmm.model.lessons import Lessons
+from snorehmm.model.network import Network, labels_of, penalties
 from snorehmm.model.scorers.gaussians import Gaussians
 from snorehmm.model.scorers.protocol import EmissionScorer
 from snorehmm.model.topology import minimum_durations
 from snorehmm.model.verifiers.protocol import Verifier
+from snorehmm.segments import SNORE
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,18 @@ class Parameters:
     weights: Weights = Weights()
     verifier: Verifier | None = None
     cycle: Cycle | None = None
+    lessons: Lessons | None = None
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The network's classes, and then any that were taught by example."""
+        taught = self.lessons.classes if self.lessons else ()
+        return tuple(dict.fromkeys([*self.network.names, *taught]))
+
+    @property
+    def is_relabelled(self) -> bool:
+        """Whether the decoded segments go through a verifier or lessons."""
+        return self.verifier is not None or self.lessons is not None
 
     @cached_property
     def layout(self) -> Layout:
@@ -86,6 +102,7 @@ class Parameters:
             self.transitions.units[graph.column],
             names.index(self.target),
             names.index(self.quiet),
+            max(1, math.ceil(self.network.classes[self.quiet].min_seconds * rate - 1e-9)),
             max(1, round(self.cycle.rest_seconds * rate)),
             self.cycle.penalty,
         )
@@ -104,11 +121,23 @@ class Parameters:
 
     @property
     def detail(self) -> Detail:
-        return max(scorer.detail for scorer, _ in self.streams)
+        return Detail.FLUTTER if self.lessons else max(scorer.detail for scorer, _ in self.streams)
 
     @property
     def halo(self) -> int:
-        return max(scorer.halo for scorer, _ in self.streams)
+        encoders = [self.lessons.encoder] if self.lessons else []
+        encoders += [encoder_of(self.features)] if self.features.learned else []
+        return max([*(scorer.halo for scorer, _ in self.streams), *(e.halo for e in encoders)])
+
+    @cached_property
+    def target_states(self) -> list[int]:
+        """Those of the target class, and, if that is a snore, of every other kind of snore."""
+        labels = labels_of(self.network)
+        target = self.network.names.index(self.target)
+        units = [
+            u for u, label in enumerate(labels) if u == target or label == labels[target] == SNORE
+        ]
+        return [state for state, unit in enumerate(self.transitions.units) if unit in units]
 
     def states_of(self, name: str) -> slice:
         unit, units = self.network.names.index(name), self.transitions.units.tolist()

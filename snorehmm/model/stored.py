@@ -7,16 +7,23 @@ from typing import Any
 import numpy as np
 
 from snorehmm import checks
+from snorehmm.container import Arrays
 from snorehmm.errors import ModelError, SnoreHMMError
+from snorehmm.features.encoder import Encoder, encoder_of
 from snorehmm.features.own import fingerprint
-from snorehmm.features.settings import FeatureSettings, OwnFeatures
+from snorehmm.features.settings import (
+    LEARNED_DIMENSIONS,
+    FeatureSettings,
+    OwnFeatures,
+    cepstral_dimensions,
+)
 from snorehmm.hmm.graph import Transitions
 from snorehmm.model import network
-from snorehmm.model.container import Arrays
 from snorehmm.model.layout import Layout
+from snorehmm.model.lessons import Lessons
 from snorehmm.model.parameters import Cycle, Parameters, Weights
 from snorehmm.model.scorers import SCORERS
-from snorehmm.model.scorers.gaussians import Gaussians
+from snorehmm.model.scorers.gaussians import LARGEST_FEATURE, Gaussians, check_cepstra
 from snorehmm.model.verifiers import VERIFIERS
 from snorehmm.runtime.arrays import Array
 
@@ -42,18 +49,23 @@ def stored(parameters: Parameters) -> tuple[dict[str, Any], dict[str, Array]]:
     }
     if (own_features := parameters.features.own) and own_features.function:
         arrays["fingerprint"] = fingerprint(parameters.features)
-    for name in _PARTS:
+    encoder = encoder_of(parameters.features) if parameters.features.learned else None
+    parts = {name: getattr(parameters, name) for name in (*_PARTS, "lessons")}
+    parts["encoder"] = encoder
+    for name, part in parts.items():
         header[name] = None
-        if (part := getattr(parameters, name)) is not None:
+        if part is not None:
             settings, own = part.stored()
-            header[name] = settings | {"kind": part.kind}
+            header[name] = settings | ({"kind": part.kind} if name in _PARTS else {})
             arrays |= {f"{name}.{key}": array for key, array in own.items()}
     return header, arrays
 
 
 def _described(settings: FeatureSettings) -> dict[str, Any]:
     """Never the function itself: a file holds no code."""
-    plain = {name: value for name, value in vars(settings).items() if name != "own"}
+    plain = {
+        name: value for name, value in vars(settings).items() if name not in ("own", "_encoder")
+    }
     if (own := settings.own) is None:
         return plain
     is_function = own.function is not None
@@ -78,7 +90,7 @@ def _features(header: dict[str, Any], arrays: Arrays, function: Any) -> FeatureS
     own = own and OwnFeatures(own["names"], function, with_mfcc=own["with_mfcc"])
     settings = FeatureSettings(**dict(header, own=own))
     if function is not None:
-        saved = arrays.floats("fingerprint", None, len(own.names))
+        saved = arrays.floats("fingerprint", None, len(own.names), most=LARGEST_FEATURE)
         try:
             is_same = np.allclose(
                 fingerprint(settings), saved, 1e-2, 1e-3 * np.abs(saved).max(axis=0)
@@ -96,20 +108,25 @@ def restored(header: dict[str, Any], arrays: Arrays, function: Any = None) -> Pa
     """Raises ValueError, TypeError or KeyError for anything that does not fit together."""
     shape = network.from_description(header["network"])
     features = _features(header["features"], arrays, function)
+    if features.learned:
+        encoder = Encoder.restored(header["encoder"], arrays.under("encoder"), LEARNED_DIMENSIONS)
+        object.__setattr__(features, "_encoder", encoder)
     checks.one_of("target", header["target"], shape.names)
     if header["quiet"] is not None:
         checks.one_of("quiet", header["quiet"], shape.names)
     layout = Layout(shape, features.dimensions, header["target"], header["quiet"])
-    weights = {name: checks.number(name, v, -1e3, 1e3) for name, v in header["weights"].items()}
+    mixtures = Gaussians.restored({}, arrays, layout).mixtures
+    check_cepstra(mixtures, cepstral_dimensions(features))
     return Parameters(
         shape,
         features,
-        Gaussians.restored({}, arrays, layout).mixtures,
+        mixtures,
         _transitions(arrays, layout.units),
         layout.target,
         layout.quiet,
-        weights=Weights(**weights),
+        weights=_weights(header["weights"]),
         cycle=None if header["cycle"] is None else _cycle(**header["cycle"]),
+        lessons=header["lessons"] and Lessons.restored(header["lessons"], arrays.under("lessons")),
         **{name: _part(name, header[name], arrays, layout) for name in _PARTS},
     )
 
@@ -122,6 +139,16 @@ def _part(name: str, header: dict[str, Any] | None, arrays: Arrays, layout: Layo
             f"Its {name} is of an unknown kind, {header['kind']!r}. Upgrade snorehmm."
         )
     return _PARTS[name][header["kind"]].restored(header, arrays.under(name), layout)
+
+
+def _weights(header: dict[str, Any]) -> Weights:
+    lowest = {"mixtures": 0.0, "context": 0.0, "temperature": 1e-9}
+    weights = Weights(
+        **{n: checks.number(n, v, lowest.get(n, -1e3), 1e3) for n, v in header.items()}
+    )
+    if not weights.mixtures + weights.context:
+        raise ValueError("none of its scores has any weight")
+    return weights
 
 
 def _cycle(rest_seconds: float, penalty: float) -> Cycle:

@@ -8,17 +8,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from snorehmm import checks
+from snorehmm.container import Arrays
 from snorehmm.runtime.arrays import Array
 
-if TYPE_CHECKING:
-    from snorehmm.model.container import Arrays
-
 ALL_BANDS = 0
+_LARGEST = 1e5
 
 
 class Input(NamedTuple):
@@ -134,8 +133,10 @@ class Affine:
 
     @classmethod
     def restored(cls, arrays: Arrays, name: str, inputs: int, outputs: int | None) -> Affine:
-        weights = arrays.floats(f"{name}.weights", inputs, outputs, dtype=np.float32)
-        return cls(weights, arrays.floats(f"{name}.bias", len(weights.T), dtype=np.float32))
+        weights = arrays.floats(f"{name}.weights", inputs, outputs, dtype=np.float32, most=_LARGEST)
+        return cls(
+            weights, arrays.floats(f"{name}.bias", len(weights.T), dtype=np.float32, most=_LARGEST)
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -148,6 +148,8 @@ def plot_trend(
         ax.set_yticks(
             rows[::every], [literal(n, 24) if ax is index else "" for n in names[::every]]
         )
+    for row in (row for row, s in enumerate(summaries) if np.isnan(s.snore_index)):
+        index.text(0, row, " not heard", va="center", color=colours.INK, size="small")
     index.set_xlim(left=0)
     share.set_xlim(left=0)
     if any(tags):

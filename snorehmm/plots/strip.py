@@ -27,10 +27,15 @@ def shares(segments: Sequence[Segment], edges: Array) -> Array:
 
 def draw_strip(ax: Axes, timeline: Timeline) -> None:
     """Each segment as a bar; when they are too many to see, each class's share of the time."""
-    colours = class_colours(sorted(timeline.classes, key=lambda name: name == SILENCE))
+    names = [*timeline.classes, *dict(timeline.kinds)]
+    found, labels = {s.kind for s in timeline.segments}, {label for _, label in timeline.kinds}
+    # A kind is shown only if it occurs, and so is a label that has kinds.
+    shown = [n for n in names if n in found or (n in timeline.classes and n not in labels)]
+    every = class_colours(names)
+    colours = {name: every[name] for name in sorted(shown, key=lambda name: name == SILENCE)}
     groups: dict[str, list[Segment]] = {name: [] for name in colours}
     for segment in timeline.segments:
-        groups[segment.label].append(segment)
+        groups[segment.kind].append(segment)
     edges, below = np.linspace(timeline.start, timeline.end, _BINS + 1), np.zeros(_BINS)
     for name, group in groups.items():
         if len(timeline.segments) > _MOST_BARS:
@@ -51,7 +56,7 @@ def draw_strip(ax: Axes, timeline: Timeline) -> None:
             [" " + literal(name, 18) for name in shown],  # A leading "_" would hide the entry.
             loc="lower right",
             bbox_to_anchor=(1, 1),
-            ncols=min(6, len(shown)),
+            ncols=min(7, len(shown)),
             frameon=False,
             borderaxespad=0.1,
             handlelength=1,

@@ -72,9 +72,9 @@ class Checking {
     else if (name === "undo") night.undo();
     else if (name === "download") this.download();
     else if (name === "again" && this.chosen) this.hear();
-    else if (name === "confirm" && this.event) this.correct(this.event[2]);
+    else if (name === "confirm" && this.event) this.correct(night.kind(this.event));
     // The sound was still there, so it is not called silence, which a model would then learn.
-    else if (name === "remove" && this.event) this.correct(this.event[2] === "other" ? "silence" : "other");
+    else if (name === "remove" && this.event) this.correct(night.kind(this.event) === "other" ? "silence" : "other");
   }
 
   // The least certain come in the order of the model's doubt, which correcting must not shuffle.
@@ -82,7 +82,7 @@ class Checking {
     const { original, start, end } = this.night;
     return this.doubts ??= original.segments
       .filter((s) => s[4] !== null && s[4] < 1 && s[2] !== "silence" && s[0] >= start && s[1] <= end)
-      .map((s) => [s, s[4] + !this.night.snore.includes(s[2]) / 4])
+      .map((s) => [s, s[4] + !this.night.isSnore(s) / 4])
       .sort((a, b) => a[1] - b[1]).map(([s]) => s);
   }
 
@@ -144,10 +144,11 @@ class Checking {
   }
 
   refresh() {
-    const { edits, figures, isKept } = this.night, whole = (n) => rounded(n).toLocaleString("en");
+    const { edits, figures, isKept } = this.night,
+      whole = (n, unit = "") => (Number.isNaN(n) ? "n/a" : rounded(n).toLocaleString("en") + unit);
     const texts = {
       count: whole(figures.count), index: whole(figures.index),
-      snoring: spanText(figures.snoring), share: `${whole(100 * figures.share)}%`,
+      snoring: spanText(figures.snoring), share: whole(100 * figures.share, "%"),
     };
     for (const figure of this.section.querySelectorAll("[data-live]")) {
       figure.dataset.first ??= figure.textContent;
@@ -180,7 +181,8 @@ class Checking {
 
   drawMoment() {
     const { left } = this.player, { night } = this;
-    const labels = night.segments.filter((s) => s[1] > left && s[0] < left + MOMENT).map(([start, end, label]) => {
+    const labels = night.segments.filter((s) => s[1] > left && s[0] < left + MOMENT).map((segment) => {
+      const [start, end] = segment, label = night.kind(segment);
       const box = Object.assign(document.createElement("span"), { textContent: label });
       box.style.borderColor = night.colours.find(([name]) => name === label)[1];
       return this.place(box, start, end);

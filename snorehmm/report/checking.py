@@ -49,8 +49,10 @@ def panel(night: Night) -> str:
     classes = night.whole.classes
     is_usual = night.whole.model is None and set(classes) <= {*BUNDLED_CLASSES, NOT_SLEEPER}
     labels = [name for name in (BUNDLED_CLASSES if is_usual else classes) if name != NOT_SLEEPER]
+    kinds = list(dict(night.whole.kinds))
+    labels += kinds
     colours = class_colours([*labels, "other", "silence", NOT_SLEEPER])
-    shown = {name: colours[name] for name in (*classes, NOT_SLEEPER)}
+    shown = {name: colours[name] for name in (*classes, *kinds, NOT_SLEEPER)}
     moves = (f'<button data-move="{m}" aria-label="{n}">{face}</button>' for m, n, face in _MOVES)
     steps = (
         f'<span class="step"><button data-action="{kind} -1" aria-label="Previous {name}">&lsaquo;'

@@ -13,7 +13,7 @@ from snorehmm.measures.episodes import Episode, Pause
 from snorehmm.measures.intensity import Calibration
 from snorehmm.measures.night import Measures
 from snorehmm.measures.selection import Names
-from snorehmm.measures.summary import Summary
+from snorehmm.measures.summary import Summary, basis_text
 from snorehmm.segmentation import Segmentation, timeline_of
 from snorehmm.segments import Segment, Timeline
 
@@ -82,7 +82,9 @@ class Night:
     @property
     def headline(self) -> str:
         s = self.summary
-        over = f"{span_text(s.duration)} of {s.basis}"
+        over = f"{span_text(s.duration)} {basis_text(s)}"
+        if math.isnan(s.snore_index):
+            return f"Nothing could be heard in {over}, so there are no figures."
         if s.heard_seconds < 0.99 * s.duration:
             over += f", of which {span_text(s.heard_seconds)} could be heard"
         if not s.snore_count:
@@ -138,7 +140,7 @@ class Night:
         s = self.summary
         return [
             (span_text(s.episode_seconds), "of snoring", "snoring"),
-            (f"{s.episode_share:.0%}", "of the time", "share"),
+            (figure(100 * s.episode_share, 0, "%"), "of the time", "share"),
             (f"{s.snore_count:,}", "snores", "count"),
             (figure(s.snore_index, 0), "snores per hour", "index"),
             (figure(s.loudness_over_room, 0, " dB"), "louder than the room", ""),

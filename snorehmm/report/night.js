@@ -3,7 +3,8 @@
 // A-weighted level]; `result.columns` names these and any that follow.
 const NOT_SLEEPER = "not sleeper", MUTE = "-inf";
 // As in labels/correcting.py, measures/heard.py and measures/episodes.py.
-const SLIVER = 0.05, GATE = 8, LONGEST_GAP = 10, FEWEST_SNORES = 3;
+const CONTINUOUS = ["silence", "other", "duvet", "speech", NOT_SLEEPER];
+const SLIVER = 0.05, LOOSE_EDGE = 0.5, LONGEST_PIECED = 5, GATE = 8, LONGEST_GAP = 10, FEWEST_SNORES = 3;
 
 const inOrder = (rows) => rows.sort((a, b) => a[0] - b[0] || a[1] - b[1]);
 const total = (values) => values.reduce((a, b) => a + b, 0);
@@ -15,7 +16,7 @@ const rounded = (value) => (value % 1 === 0.5 ? 2 * Math.round(value / 2) : Math
 
 function spanText(seconds) {
   const two = (n) => String(n).padStart(2, "0"), whole = rounded(seconds), minutes = rounded(seconds / 60);
-  if (seconds < 59.5) return `${seconds.toFixed(seconds > 0 && seconds < 10 ? 1 : 0)} s`;
+  if (seconds < 59.5) return `${seconds > 0 && seconds < 10 ? seconds.toFixed(1) : whole} s`;
   if (seconds < 3599.5) return `${Math.floor(whole / 60)} min ${two(whole % 60)} s`;
   return `${Math.floor(minutes / 60)} h ${two(minutes % 60)} min`;
 }
@@ -37,16 +38,55 @@ function meanLevel(touched, start, end, column) {
   return power > 0 ? 10 * Math.log10(power / (end - start)) : MUTE;
 }
 
-function corrected(result, [from, to, label]) {
-  const touched = [...result.segments, ...result.set_aside].filter((s) => s[0] < to && s[1] > from);
-  const start = touched.reduce((a, s) => (from - s[0] <= SLIVER ? Math.min(a, s[0]) : a), from);
-  const end = touched.reduce((a, s) => (s[1] - to <= SLIVER ? Math.max(a, s[1]) : a), to);
+const kindOf = (result, row) => row[result.columns.indexOf("kind")] ?? row[2];
+const labelOf = (result, kind) => (Object.hasOwn(result.kinds, kind) ? result.kinds[kind] : kind);
+
+// What the reader means, as [start, end, kind]. Confirming events never changes their number.
+function stretches(result, [start, end, kind]) {
+  const touched = inOrder([...result.segments, ...result.set_aside].filter((s) => s[0] < end && s[1] > start));
+  const events = touched.filter((s) => !CONTINUOUS.includes(kindOf(result, s)) && s[3] !== MUTE);
+  const own = events.filter((s) => [kindOf(result, s), s[2]].includes(kind) && !CONTINUOUS.includes(kind));
+  const holdsMiddle = (s) => start <= (s[0] + s[1]) / 2 && (s[0] + s[1]) / 2 <= end;
+  const label = labelOf(result, kind), isLong = end - start > LONGEST_PIECED;
+  let meant = own.filter((s) => 2 * covered([s], start, end) >= Math.min(s[1] - s[0], end - start));
+  if (label === "breath" && isLong) {
+    const breaths = events.filter((s) => ["snore", "breath"].includes(s[2]) && holdsMiddle(s));
+    if (breaths.length > 1) meant = breaths;
+  }
+  const isApart = meant.some((s, i) => i && s[0] - meant[i - 1][1] >= LOOSE_EDGE);
+  if (meant.length > 1 && (isLong || isApart)) return meant.map((s) => [s[0], s[1], s[2] === label ? kindOf(result, s) : kind]);
+
+  let first = start, last = end;
+  for (const s of touched) {
+    const slack = events.includes(s) && holdsMiddle(s) ? LOOSE_EDGE : SLIVER;
+    if (meant.includes(s)) [first, last] = [Math.min(first, s[0]), Math.max(last, s[1])];
+    else if (own.includes(s) && s[0] < start) first = s[1];
+    else if (own.includes(s)) last = s[0];
+    else [first, last] = [start - s[0] <= slack ? Math.min(first, s[0]) : first, s[1] - end <= slack ? Math.max(last, s[1]) : last];
+  }
+  if (first >= last) return own.map((s) => [s[0], s[1], kindOf(result, s)]);
+  return [[first, last, meant.length ? kindOf(result, meant[0]) : kind]];
+}
+
+// Only the rows that a correction can reach are painted over, since an episode holds thousands.
+function corrected(result, edit) {
+  const meant = stretches(result, edit), label = labelOf(result, edit[2]);
+  const isNear = (s) => s[0] < meant.at(-1)[1] && s[1] > meant[0][0];
+  const near = { ...result, segments: result.segments.filter(isNear), set_aside: result.set_aside.filter(isNear) };
+  const done = meant.reduce((so, stretch) => painted(so, stretch, label), near);
+  const joined = (name) => inOrder([...result[name].filter((s) => !isNear(s)), ...done[name]]);
+  return { ...done, segments: joined("segments"), set_aside: joined("set_aside") };
+}
+
+function painted(result, [start, end, kind], label) {
+  const touched = [...result.segments, ...result.set_aside].filter((s) => s[0] < end && s[1] > start);
   const part = (s, a, b) => [Math.max(s[0], a), Math.min(s[1], b), ...s.slice(2)];
   const outside = (rows) => rows.flatMap((s) => s[0] >= end || s[1] <= start ? [s] :
     [part(s, 0, start), part(s, end, Infinity)].filter((piece) => piece[0] < piece[1]));
   const level = meanLevel(touched, start, end, 3);
   const mutes = touched.filter((s) => s[3] === MUTE && level !== MUTE).map((s) => part(s, start, end));
   const fields = { start, end, label, level_db: level, confidence: 1, level_dba: meanLevel(touched, start, end, 5) };
+  if (kind !== label) fields.kind = kind;
   const added = result.columns.map((name) => fields[name] ?? null);
   return {
     ...result,
@@ -92,9 +132,13 @@ class Night extends EventTarget {
     this.result = result;
     this.segments = result.segments.filter((s) => s[1] >= this.start && s[0] <= this.end);
     const counts = (s) => this.start <= (s[0] + s[1]) / 2 && (s[0] + s[1]) / 2 <= this.end;
-    this.snores = this.segments.filter((s) => this.snore.includes(s[2]) && counts(s));
+    this.snores = this.segments.filter((s) => this.isSnore(s) && counts(s));
     this.dispatchEvent(new Event("change"));
   }
+
+  kind(segment) { return kindOf(this.result, segment); }
+
+  isSnore(segment) { return this.snore.includes(segment[2]) || this.snore.includes(this.kind(segment)); }
 
   level(segment) {
     const level = segment[this.calibration === null ? 3 : 5];
@@ -120,8 +164,8 @@ class Night extends EventTarget {
       else Object.assign(run, { end: Math.max(run.end, end), count: run.count + 1 });
     }
     const snoring = total(runs.filter((r) => r.count >= FEWEST_SNORES).map((r) => heard(r.start, r.end)));
-    const seconds = heard(this.start, this.end), count = this.snores.length;
-    return { count, snoring, index: seconds && (3600 * count) / seconds, share: seconds && snoring / seconds };
+    const left = heard(this.start, this.end), seconds = left > 1e-9 ? left : NaN, count = this.snores.length;
+    return { count, snoring, index: (3600 * count) / seconds, share: snoring / seconds };
   }
 
   clock(time, withSeconds = true) {
@@ -135,8 +179,8 @@ class Night extends EventTarget {
   }
 
   describe(segment) {
-    const [start, end, label, , confidence] = segment, level = this.level(segment);
-    const parts = [`${label} at ${this.clock(start)}`, `${(end - start).toFixed(1)} s`];
+    const [start, end, , , confidence] = segment, level = this.level(segment);
+    const parts = [`${this.kind(segment)} at ${this.clock(start)}`, `${(end - start).toFixed(1)} s`];
     if (level !== null && this.calibration !== null) parts.push(`${level.toFixed(0)} ${this.unit}`);
     else if (level !== null && this.room !== null) parts.push(`${Math.max(0, level - this.room).toFixed(0)} dB over the room`);
     if (this.isChecked(segment)) parts.push("checked");

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import math
 from collections.abc import Sequence
 from html import escape
 from importlib.resources import files
@@ -52,13 +53,15 @@ def page(title: str, nights: Sequence[Night], clips: Sequence[Sequence[Sample]])
 
 
 def _bar(label: str, share: float, value: str, colour: str) -> str:
-    fill = f'<i style="width:{100 * share:.1f}%;background:{colour}"></i>'
+    fill = (
+        f'<i style="width:{0 if math.isnan(share) else 100 * share:.1f}%;background:{colour}"></i>'
+    )
     return f"<span>{escape(label)}</span><span>{fill}</span><b>{escape(value)}</b>"
 
 
 def _trend(nights: Sequence[Night]) -> str:
     colours = tag_colours(night.tag for night in nights)
-    most = max(1, *(night.summary.snore_index for night in nights))
+    most = max([1, *(night.summary.snore_index for night in trend.heard(nights))])
     bars = (
         _bar(n.name, n.summary.snore_index / most, figure(n.summary.snore_index, 0), colours[n.tag])
         for n in nights

@@ -101,7 +101,7 @@ def _night_page(title: str, night: Night) -> Figure:
         )
         shown: Table = [rows[i] for i in content.longest(spans, _ROWS_SHOWN)] or [("None",)]
         top = page.table(heading, shown, (0.57, 0.67, 0.8), top)
-    page.y = 0.15
+    page.y = 0.115
     levels = "" if night.calibration else content.LEVELS_NOTE
     page.write(f"{content.EPISODE_NOTE} {content.PAUSE_NOTE} {levels}", 7.5, "0.35")
     return page.figure

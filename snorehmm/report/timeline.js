@@ -175,7 +175,8 @@ class Timeline {
   drawClasses(segments) {
     const columns = Math.ceil(this.width), each = this.span / columns;
     const shares = new Map(this.night.colours.map(([name]) => [name, new Float32Array(columns)]));
-    for (const [start, end, label] of segments) {
+    for (const segment of segments) {
+      const [start, end] = segment, label = this.night.kind(segment);
       const from = Math.max(0, (start - this.start) / each), to = Math.min(columns, (end - this.start) / each);
       for (let c = Math.floor(from); c < to; c++) shares.get(label)[c] += Math.min(to, c + 1) - Math.max(from, c);
     }

@@ -1,5 +1,6 @@
 """What a report says about several nights: is it getting better, and what goes with it?"""
 
+import math
 from collections.abc import Sequence
 from datetime import timedelta
 from statistics import fmean
@@ -9,6 +10,11 @@ from snorehmm.report.content import Night, Table
 
 _CAUTION = "Snoring varies a lot from night to night, so compare several nights of each kind."
 _WEEK = 7
+
+
+def heard(nights: Sequence[Night]) -> list[Night]:
+    """Those that have a snore index. A dead microphone is no quiet night."""
+    return [night for night in nights if not math.isnan(night.summary.snore_index)]
 
 
 def _indices(nights: Sequence[Night]) -> list[float]:
@@ -57,6 +63,10 @@ def _tagged(nights: Sequence[Night]) -> dict[str, list[Night]]:
 
 
 def trend_text(nights: Sequence[Night]) -> str:
+    unheard = [night.name for night in nights if math.isnan(night.summary.snore_index)]
+    left_out = [f"Left out, since nothing was heard: {'; '.join(unheard)}."] * bool(unheard)
+    if not (nights := heard(nights)):
+        return left_out[0]
     tagged, (before, latest), said = _tagged(nights), _weeks(nights), []
     if before:
         said.append(_comparison(before, latest, ("in the week before", "in the last week")))
@@ -66,10 +76,10 @@ def trend_text(nights: Sequence[Night]) -> str:
     if not said:
         values = _indices(nights)
         said.append(
-            f"Over {len(values)} nights there were {fmean(values):,.0f} snores per hour on "
+            f"Over {_count(nights)} there were {fmean(values):,.0f} snores per hour on "
             f"average, from {min(values):,.0f} to {max(values):,.0f}."
         )
-    return " ".join([*said, _CAUTION])
+    return " ".join([*said, *left_out, _CAUTION])
 
 
 def tag_table(nights: Sequence[Night]) -> Table:
@@ -78,6 +88,7 @@ def tag_table(nights: Sequence[Night]) -> Table:
     def cell(group: Sequence[Night]) -> str:
         return f"{fmean(_indices(group)):,.0f} ({_spread(group)})" if group else "no nights"
 
+    nights = heard(nights)
     rows = [
         (tag, cell(group), cell([night for night in nights if tag not in night.tags]))
         for tag, group in _tagged(nights).items()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -9,16 +10,17 @@ from snorehmm import checks
 from snorehmm.api.nights import Tags, checked_tags, named_nights
 from snorehmm.audio.reader import Audio, Reader
 from snorehmm.clock import Moment
-from snorehmm.errors import InvalidValueError
+from snorehmm.errors import InvalidValueError, SnoreHMMWarning
 from snorehmm.files import PathLike, check_writable, replacing, write_text
+from snorehmm.measures.identity import warn_of_other_length
 from snorehmm.measures.intensity import Calibration
 from snorehmm.measures.night import Measures
-from snorehmm.measures.selection import Names
-from snorehmm.report.clips import Sample, samples
+from snorehmm.measures.selection import Names, has_class
+from snorehmm.report.clips import Sample, samples, talk
 from snorehmm.report.content import Night
 from snorehmm.report.page import page
 from snorehmm.segmentation import Segmentation, timeline_of, wrapped
-from snorehmm.segments import MOST_HOURS, SNORE
+from snorehmm.segments import MOST_HOURS, SNORE, SPEECH
 
 
 def is_pdf(path: PathLike, has_audio: bool, overwrite: bool) -> bool:
@@ -44,6 +46,7 @@ def save_report(
     lights_on: Moment | None = None,
     calibration: Calibration | None = None,
     snore: Names = SNORE,
+    speech: bool = False,
     title: str = "Snoring report",
     overwrite: bool = False,
 ) -> None:
@@ -65,6 +68,9 @@ def save_report(
         is given does the report hold sound: the loudest, typical and least certain snores.
     lights_off, lights_on, calibration, snore
         As for `Segmentation.summary`, for every night.
+    speech : bool
+        Whether clips may hold speech. By default, snores near any that was found are passed over,
+        since reports get shared.
     title : str
     overwrite : bool
 
@@ -109,8 +115,12 @@ def save_report(
             raise InvalidValueError(
                 f"audio must be a list of {len(pages)} recordings, one per night."
             )
-        clips = [
-            samples(night.result.filter(snore), Reader(source, sample_rate, channel))
-            for night, source in zip(pages, sources, strict=True)
-        ]
+        for night, source, found in zip(pages, sources, clips, strict=True):
+            reader = Reader(source, sample_rate, channel)
+            warn_of_other_length(night.whole, reader)
+            if not (speech or has_class(night.whole, SPEECH)):
+                message = f"{night.name} was not searched for speech, so its clips may hold some."
+                warnings.warn(f"{message} Listen before sharing.", SnoreHMMWarning, stacklevel=2)
+            avoided = talk(night.whole)
+            found += samples(night.result.filter(snore), avoided[:0] if speech else avoided, reader)
     write_text(path, page(title, pages, clips), overwrite)

@@ -8,13 +8,13 @@ They write into arrays that the caller made, since making their own would slow t
 import ctypes
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching
 
+from snorehmm.runtime import kernel_cache
 from snorehmm.runtime.arrays import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -24,51 +24,36 @@ _REORDERING = {"reassoc", "contract"}
 _listeners: list[Callable[[str], object]] = []
 _has_announced = False
 
-_Cache: Any = caching.FunctionCache
 
-
-class _TolerantCache(_Cache):  # type: ignore[misc]
-    """A cache left damaged by a crash, or on a full disk, costs only the time to compile."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        found = None
-        try:
-            found = super().load_overload(sig, target_context)
-        except Exception:  # Unpickling can raise nearly anything.
-            with suppress(OSError):
-                self.flush()
-        if found is None:
-            _announce()
-        return found
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(sig, data)
-
-
-def _compiled(function: Function, **options: Any) -> Function:
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    compiled: Any = numba.njit(**options)(function)
+def _supported(**options: Any) -> dict[str, Any]:
+    """Of numba's undocumented options, those that it still has. They only shorten compiling."""
     try:
-        compiled._cache = _TolerantCache(function)
-    except RuntimeError:  # Neither the package nor the home folder can hold a cache.
-        compiled._cache.load_overload = lambda *_: _announce()
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
+def _compiled(function: Function, allocates: bool = False, **options: Any) -> Function:
+    options |= _supported(no_cfunc_wrapper=True, _nrt=allocates)
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    kernel_cache.attach(compiled, function, _announce)
     return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:
     """Compile with exact floating-point rules."""
-    return _compiled(function, _nrt=False)
+    return _compiled(function)
 
 
 def summing_kernel(function: Function) -> Function:
     """Compile with leave to reorder sums, which lets them use vector instructions."""
-    return _compiled(function, _nrt=False, fastmath=_REORDERING)
+    return _compiled(function, fastmath=_REORDERING)
 
 
 def allocating_kernel(function: Function) -> Function:
     """A `summing_kernel` that may make arrays, and so takes far longer to compile."""
-    return _compiled(function, fastmath=_REORDERING)
+    return _compiled(function, allocates=True, fastmath=_REORDERING)
 
 
 @contextmanager

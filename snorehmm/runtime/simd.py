@@ -15,17 +15,24 @@ from functools import partial, reduce
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils, codegen, config
+from numba.core import cgutils, config
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from snorehmm.runtime.arrays import Array
 
-_FEATURES = getattr(config, "CPU_FEATURES", None)
-LANES = (
-    16 if "+avx512f" in (codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES) else 8
-)
+
+def _has_avx512() -> bool:
+    if (chosen := getattr(config, "CPU_FEATURES", None)) is not None:
+        return "+avx512f" in chosen
+    try:
+        return bool(binding.get_host_cpu_features().get("avx512f"))
+    except RuntimeError:  # LLVM cannot tell on every system.
+        return False
+
+
+LANES = 16 if _has_avx512() else 8
 # Three registers, for products: a sum must wait some cycles for its last term.
 WIDE_LANES = 3 * LANES
 CACHE_LINE_FLOATS = 16

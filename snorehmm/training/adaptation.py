@@ -4,6 +4,7 @@ import warnings
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -17,13 +18,17 @@ from snorehmm.hmm.embedded import Statistics
 from snorehmm.model.parameters import Parameters
 from snorehmm.model.scorers.context import ContextNet
 from snorehmm.runtime.arrays import Array
+from snorehmm.runtime.executors import Dispatcher
 from snorehmm.runtime.stages import run
 from snorehmm.runtime.threads import serial_blas
 from snorehmm.segments import cropped
 from snorehmm.training.alignment import aligned, recording_statistics
+from snorehmm.training.excerpts import in_excerpts
+from snorehmm.training.lessons_fit import checked_examples, encoder_for, labelled_examples, taught
 from snorehmm.training.memory import remembering
 from snorehmm.training.pieces import UNLABELLED, pieces
 from snorehmm.training.recordings import Labelled
+from snorehmm.training.sounds import Sound, labelled_sounds
 
 _MOST_EXAMPLES = 20_000
 _MARGIN_SECONDS, _BARRED = 0.1, -1e6
@@ -36,7 +41,7 @@ def completed(parameters: Parameters, recording: Labelled) -> Labelled:
     """
     marks, names = [s for s in recording.segments if s.label], parameters.network.names
     marked = sorted({s.label for s in marks})
-    if recording.is_checked or not marks or parameters.quiet in marked or len(marked) == len(names):
+    if recording.is_checked or not marks or parameters.quiet in marked or set(marked) >= set(names):
         return recording
     warnings.warn(
         f"The labels of {recording.reader.name} mark only {checks.quoted(marked)}. The time "
@@ -45,7 +50,7 @@ def completed(parameters: Parameters, recording: Labelled) -> Labelled:
         SnoreHMMWarning,
         stacklevel=3,
     )
-    barred = np.isin(parameters.transitions.units, [names.index(name) for name in marked])
+    barred = np.isin(np.array(names)[parameters.transitions.units], marked)
 
     def scores() -> Iterator[Scored]:
         for piece in pieces(recording, parameters.network, parameters.features, parameters.detail):
@@ -68,28 +73,70 @@ def completed(parameters: Parameters, recording: Labelled) -> Labelled:
     return replace(recording, segments=segments, places=places)
 
 
-def adapted(parameters: Parameters, recordings: Sequence[Labelled], relevance: float) -> Parameters:
-    recordings = [aligned(parameters, recording) for recording in recordings]
+def adapted(
+    parameters: Parameters,
+    recordings: Sequence[Labelled],
+    relevance: float,
+    with_lessons: bool,
+    dispatcher: Dispatcher,
+) -> Parameters:
+    """The Gaussians move. Each sound that the model then still mislabels becomes a lesson.
+
+    Lessons only relabel decoded sounds. For one that was missed, the net's memory is taught too.
+    """
+    recordings = [
+        part
+        for r in recordings
+        for part in in_excerpts(aligned(parameters, r), parameters.features)
+    ]
+    of_network = [_only(parameters.network.names, recording) for recording in recordings]
     totals = Statistics.empty(parameters.gaussians)
-    for recording in recordings:
-        totals.add(recording_statistics(parameters, False, recording))
-    if not totals.occupancy.any():
+    for part in dispatcher.each(
+        "Adapting", partial(recording_statistics, parameters, False), of_network
+    ):
+        totals.add(part)
+    mixtures = estimation.adapted(parameters.gaussians, totals.moments, relevance)
+    parameters = replace(parameters, mixtures=mixtures)
+
+    def sounds() -> list[list[Sound]]:
+        find = partial(labelled_sounds, replace(parameters, lessons=None), encoder_for(parameters))
+        return list(dispatcher.each("Finding sounds", find, recordings)) if with_lessons else []
+
+    found = sounds()
+    if not (totals.occupancy.any() or any(found)):
         raise LabelError("There is no labelled, or no confidently recognised, sound to adapt to.")
-    mixtures, net = (
-        estimation.adapted(parameters.gaussians, totals.moments, relevance),
-        parameters.context,
-    )
-    if isinstance(net, ContextNet):
+    is_missed = partial(_has_missed_sound, parameters.quiet)
+    needs_memory = not with_lessons or any(map(is_missed, of_network, found))
+    if isinstance(net := parameters.context, ContextNet) and needs_memory:
         with serial_blas:
             keep_every = 1 + int(totals.occupancy.sum() / net.stride / _MOST_EXAMPLES)
-            hidden, states = _examples(parameters, net, recordings, keep_every)
-            net = remembering(
-                net,
-                hidden,
-                parameters.transitions.units[states],
-                relevance,
-            )
-    return replace(parameters, mixtures=mixtures, context=net)
+            hidden, states = _examples(parameters, net, of_network, keep_every)
+            net = remembering(net, hidden, parameters.transitions.units[states], relevance)
+        parameters = replace(parameters, context=net)
+        found = sounds()
+    checked, marked = (
+        [
+            s
+            for r, part in zip(recordings, found, strict=False)
+            if r.is_checked == wanted
+            for s in part
+        ]
+        for wanted in (True, False)
+    )
+    return taught(parameters, checked_examples(checked) + labelled_examples(marked, None), True)
+
+
+def _only(names: Sequence[str], recording: Labelled) -> Labelled:
+    """With the labels of other classes left out."""
+    segments = (s if s.label in names else replace(s, label="") for s in recording.segments)
+    return replace(recording, segments=tuple(segments))
+
+
+def _has_missed_sound(quiet: str | None, recording: Labelled, sounds: Sequence[Sound]) -> bool:
+    """Whether some labelled sound holds none of the decoded ones."""
+    middles = np.array([(sound.start + sound.end) / 2 for sound in sounds])
+    labels = [s for s in recording.segments if s.label not in ("", quiet)]
+    return any(middles.searchsorted(s.start) == middles.searchsorted(s.end) for s in labels)
 
 
 def _examples(

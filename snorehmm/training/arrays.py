@@ -10,6 +10,7 @@ import numpy as np
 
 from snorehmm import checks
 from snorehmm.errors import InvalidTypeError, InvalidValueError, LabelError, SnoreHMMWarning
+from snorehmm.features.outliers import outliers, plausible_range, warn_of
 from snorehmm.model.network import Network
 from snorehmm.model.topology import shortest_paths
 from snorehmm.runtime.arrays import Array
@@ -65,6 +66,45 @@ def sequences(arrays: Any, lengths: Any, size: int | None = None) -> list[Array]
     if sum(counts) != len(found[0]):
         raise InvalidValueError(f"lengths add up to {sum(counts)}, but X has {len(found[0])} rows.")
     return np.split(found[0], np.cumsum(counts)[:-1])
+
+
+def column_names(arrays: Any, known: Sequence[str] | None = None) -> list[str] | None:
+    """Of the data frames among `arrays`, which must all agree with each other and with `known`."""
+    names = None if known is None else list(known)
+    for number, given in enumerate(arrays if is_list(arrays) else [arrays]):
+        own = list(getattr(given, "columns", ()))
+        if not own or not all(isinstance(name, str) for name in own):
+            continue
+        names = names or own
+        if own != names:
+            raise InvalidValueError(
+                f"Array {number} has the columns {checks.quoted(own)}, but should have "
+                f"{checks.quoted(names)}, in that order."
+            )
+    return names
+
+
+def without_outliers(
+    arrays: Sequence[Array], units: Sequence[Array], names: Sequence[object]
+) -> list[Array]:
+    """Each outlier is replaced by the median of its column in its class, with a warning.
+
+    Leaving the frame out instead would cut its run, and so restart the class's states.
+    """
+    labels, values = np.concatenate(units), np.concatenate(arrays)
+    groups = {unit: values[labels == unit] for unit in np.unique(labels).tolist()}
+    bounds = plausible_range([group for unit, group in groups.items() if unit != UNLABELLED])
+    found = []
+    for number, (array, own) in enumerate(zip(arrays, units, strict=True)):
+        if (is_outlier := outliers(array, bounds)).any():
+            outcome = "Such values were replaced by their class's median."
+            warn_of(
+                array, is_outlier & (own != UNLABELLED)[:, None], f"Array {number}", names, outcome
+            )
+            medians = np.array([np.median(group, axis=0) for group in groups.values()])
+            array = np.where(is_outlier, medians[np.searchsorted(list(groups), own)], array)
+        found.append(array)
+    return found
 
 
 def frame_units(

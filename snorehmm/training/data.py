@@ -9,7 +9,7 @@ from snorehmm import checks
 from snorehmm.errors import LabelError, SnoreHMMWarning
 from snorehmm.files import scratch_folder
 from snorehmm.labels.names import LabelMap, spellings
-from snorehmm.model.network import Network
+from snorehmm.model.network import Network, described, from_description, kinds_of
 from snorehmm.segments import SILENCE, SNORE
 from snorehmm.training.folders import Data, gathered
 from snorehmm.training.recordings import Labelled, are_marks, as_given, class_names, labelled
@@ -49,6 +49,22 @@ def _class_of_gaps(marked: Sequence[str], network: Network | None) -> str | None
     message = f"The labels mark only {checks.quoted(marked)}, with gaps between them. {outcome}"
     warnings.warn(message, SnoreHMMWarning, stacklevel=5)
     return SILENCE if network is None else None
+
+
+def without_unused_kinds(network: Network, recordings: Sequence[Labelled]) -> Network:
+    """So that labels of the five usual classes can still train the default model's network."""
+    used = {name for r in recordings for name in (*r.order, *(s.label for s in r.segments))}
+    used |= {r.unlabelled for r in recordings if r.unlabelled}
+    unused = [
+        kind for kind, label in kinds_of(network).items() if kind not in used and label in used
+    ]
+    if not unused or isinstance(described(network)["transitions"], dict):
+        return network
+    message = f"No sound is labelled {checks.quoted(unused)}, so the model has no such kind."
+    warnings.warn(message, SnoreHMMWarning, stacklevel=4)
+    data = described(network)
+    data["classes"] = {name: shape for name, shape in data["classes"].items() if name not in unused}
+    return from_description(data)
 
 
 def checked(

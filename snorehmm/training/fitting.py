@@ -11,19 +11,20 @@ from snorehmm import checks
 from snorehmm.errors import InvalidValueError
 from snorehmm.features.settings import FeatureSettings
 from snorehmm.labels.names import LabelMap
-from snorehmm.model.network import Network
+from snorehmm.model.network import Network, for_own_features, kinds_of
 from snorehmm.model.parameters import Parameters
 from snorehmm.runtime.executors import Dispatcher, workers
 from snorehmm.segments import SNORE
 from snorehmm.training import held_out
 from snorehmm.training.context_stream import context_fitting
-from snorehmm.training.data import checked, network_for, timed_recordings
+from snorehmm.training.data import checked, network_for, timed_recordings, without_unused_kinds
 from snorehmm.training.folders import Data
 from snorehmm.training.history import History
 from snorehmm.training.pieces import warn_of_short_labels
 from snorehmm.training.recordings import Labelled
 from snorehmm.training.reestimation import fit_hmm, with_times
 from snorehmm.training.scenes.clips import subject_keys
+from snorehmm.training.start import VARIANCE_FLOOR
 from snorehmm.training.tuning import tuned, with_timing_tuned
 from snorehmm.training.verifier_fit import fit_verifier
 from snorehmm.version import __version__
@@ -34,7 +35,7 @@ _HELD_OUT_SHARE = 0.4
 
 @dataclass(frozen=True)
 class Recipe:
-    """The settings of `snorehmm.train`, which describes them."""
+    """The settings of `snorehmm.train`, and the variance floor of `NetworkHMM`."""
 
     features: FeatureSettings = field(default_factory=FeatureSettings)
     passes: int = 2
@@ -45,6 +46,7 @@ class Recipe:
     tune: bool = False
     target: str | None = None
     seed: int = 0
+    variance_floor: float = VARIANCE_FLOOR
 
     def __post_init__(self) -> None:
         checks.instance("features", self.features, FeatureSettings)
@@ -76,7 +78,10 @@ def fit_network(
         workers(executor) as pool,
     ):
         network, unlabelled = network_for(pairs, network, unlabelled, label_map)
+        if recipe.features.own is not None:
+            network = for_own_features(network, recipe.features.dimensions)
         given = checked(pairs, network.names, unlabelled, label_map)
+        network = without_unused_kinds(network, given)
         warn_of_short_labels(given, network, recipe.features)
         dispatcher = Dispatcher(pool, progress)
         recordings = with_times(given, network, recipe.features, recipe.seed, dispatcher)
@@ -90,7 +95,10 @@ def fit_network(
 def _fit(
     recordings: Sequence[Labelled], network: Network, recipe: Recipe, dispatcher: Dispatcher
 ) -> tuple[Parameters, History]:
-    target = recipe.target or (SNORE if SNORE in network.names else network.names[0])
+    snores = [SNORE] * (SNORE in network.names) + [
+        k for k, to in kinds_of(network).items() if to == SNORE
+    ]
+    target = recipe.target or [*snores, *network.names][0]
     checks.one_of("target", target, network.names)
     features, seed, steps = recipe.features, recipe.seed, recipe.context_steps
     holds_out = recipe.verify or recipe.breathing_cycle
@@ -101,7 +109,14 @@ def _fit(
     def plain(part: Sequence[Labelled]) -> tuple[Parameters, History]:
         all_paths = recipe.method == "baum-welch"
         fitted, history = fit_hmm(
-            part, network, features, recipe.passes, all_paths, seed, dispatcher
+            part,
+            network,
+            features,
+            recipe.passes,
+            all_paths,
+            seed,
+            dispatcher,
+            recipe.variance_floor,
         )
         return replace(fitted, target=target), history
 

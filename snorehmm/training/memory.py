@@ -4,15 +4,17 @@ Refitting its layers on a few corrections would move its scores of all sounds. I
 some of the corrected moments, and each votes only on sounds that are like it.
 """
 
+import warnings
 from dataclasses import astuple, replace
 
 import numpy as np
 
+from snorehmm.errors import SnoreHMMWarning
 from snorehmm.model.scorers.context import ContextNet, Memory, similarity, unit_vectors
 from snorehmm.runtime.arrays import Array
 
-# Moments kept from one lesson, and from all lessons; the oldest go first.
-_MOST_NEW, _MOST_IN_ALL = 256, 2048
+# Moments kept from one adaptation, and from all; the oldest go first.
+_MOST_NEW, _MOST_IN_ALL = 256, 16_384
 # Lower teaches more from each correction, but also turns everyday sounds into snores.
 _SHARPNESS = 4.6
 # The precision of the prior on each vote, per frame of relevance.
@@ -45,6 +47,12 @@ def remembering(net: ContextNet, embeddings: Array, truths: Array, relevance: fl
     best = minimize(cost, start, jac=True, method="L-BFGS-B", options={"maxiter": 80})
     new = sounds, np.full(count, _SHARPNESS), best.x.reshape(count, -1)[:, units]
     old = astuple(net.memory) if net.memory else [rows[:0] for rows in new]
+    if len(old[0]) + count > _MOST_IN_ALL:
+        message = (
+            "The model's memory of sounds that it had missed is full, so the oldest were "
+            "forgotten. To keep them all, adapt the bundled model to every night at once."
+        )
+        warnings.warn(message, SnoreHMMWarning, stacklevel=2)
     kept = (
         np.concatenate(pair)[-_MOST_IN_ALL:].astype("f4") for pair in zip(old, new, strict=True)
     )

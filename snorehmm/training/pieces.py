@@ -8,6 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from snorehmm.audio.mono import mono_blocks
+from snorehmm.audio.reader import Reader
 from snorehmm.errors import LabelError, SnoreHMMWarning
 from snorehmm.features.own import columns_for
 from snorehmm.features.settings import FeatureSettings, Grid
@@ -79,6 +80,18 @@ def _frame_pieces(frames: Frames, network: Network) -> Iterator[Piece]:
         yield Piece(features, np.zeros((len(live), 3)), states, runs, [], None)
 
 
+def neighbourhoods(
+    reader: Reader, settings: FeatureSettings, detail: Detail
+) -> Iterator[tuple[Array | None, Neighbourhood]]:
+    """Each chunk's, with the recording's mean cepstrum if the features need it."""
+    mean, rate = None, settings.sample_rate
+    if settings.normalisation == "recording":
+        mean = mean_of(mono_blocks(reader, rate), settings)
+    columns = columns_for(settings, reader.columns, reader.start)
+    chunks = spectra_of(mono_blocks(reader, rate), settings, detail, columns)
+    return ((mean, near) for near in run(Neighbours(chunks_of_context(settings)), chunks))
+
+
 def pieces(
     recording: Example,
     network: Network,
@@ -89,16 +102,12 @@ def pieces(
     if isinstance(recording, Frames):
         yield from _frame_pieces(recording, network)
         return
-    grid, reader = Grid.of(settings), recording.reader
-    mean = None
-    if settings.normalisation == "recording":
-        mean = mean_of(mono_blocks(reader, grid.rate), settings)
-    columns = columns_for(settings, reader.columns, reader.start)
-    chunks = spectra_of(mono_blocks(reader, grid.rate), settings, detail, columns)
-    numbered = enumerate(run(Neighbours(chunks_of_context(settings)), chunks))
+    grid = Grid.of(settings)
+    numbered = enumerate(neighbourhoods(recording.reader, settings, detail))
     spans, origin, samples = _spans(recording, network, grid), 0, 0.0
     for _, group in groupby(numbered, lambda pair: recording.order or pair[0] // _PIECE_CHUNKS):
-        near = [neighbourhood for _, neighbourhood in group]
+        pairs = [pair for _, pair in group]
+        mean, near = pairs[0][0], [neighbourhood for _, neighbourhood in pairs]
         features = np.concatenate(
             [feature_vectors(held, i, settings, mean) for held, i in near], axis=1
         )

@@ -21,6 +21,7 @@ from snorehmm.files import PathLike, printable
 from snorehmm.labels import files
 from snorehmm.labels.moments import StartTimeNeededError
 from snorehmm.labels.names import LabelMap, spellings
+from snorehmm.measures import identity
 from snorehmm.runtime.arrays import Array
 from snorehmm.segmentation import Segmentation, timeline_of
 from snorehmm.segments import NOT_SLEEPER, Segment, Timeline, with_gaps_filled
@@ -70,8 +71,8 @@ class Labelled:
     """A recording whose labels are known classes: timed `segments`, or else an `order`.
 
     `places` say where each label came from. `unlabelled` is the class of the gaps, if any.
-    A segment whose label is empty is left out even then. `is_checked` says that the segments are
-    a person's corrections of a model, and that nothing is known of the gaps.
+    A segment whose label is empty is left out even then. If the segments are a person's
+    corrections of a model's `result`, nothing is known of the gaps.
     """
 
     reader: Reader
@@ -80,7 +81,11 @@ class Labelled:
     order: tuple[str, ...] = ()
     unlabelled: str | None = None
     subject: str | int | None = None
-    is_checked: bool = False
+    result: Timeline | None = None
+
+    @property
+    def is_checked(self) -> bool:
+        return self.result is not None
 
     def check_length(self, seconds: float) -> None:
         """Refuse labels that lie beyond the `seconds` of audio that there turned out to be."""
@@ -154,11 +159,14 @@ def _with_labels(labels: Any, reader: Reader) -> Labelled:
             file = read()
         except StartTimeNeededError:
             file = read(start_time=reader.stated_start())
+        identity.check_length(file.timeline, reader)
         if file.timeline.is_corrected:
             return _checked_part(file.timeline, reader, printable(labels))
         return Labelled(reader, file.timeline.segments, file.places, file.order)
-    if isinstance(labels, Segmentation) and timeline_of(labels).is_corrected:
-        return _checked_part(timeline_of(labels), reader, "The corrected result")
+    if isinstance(labels, Segmentation):
+        identity.check_length(timeline_of(labels), reader)
+        if timeline_of(labels).is_corrected:
+            return _checked_part(timeline_of(labels), reader, "The corrected result")
     items: list[Any] = list(labels)
     owner = getattr(labels, "source", None) or reader.source or "the audio"
     places = [f"Label {number} of {owner}" for number in range(1, len(items) + 1)]
@@ -185,7 +193,7 @@ def _checked_part(timeline: Timeline, reader: Reader, name: str) -> Labelled:
         warnings.warn(message, SnoreHMMWarning, stacklevel=2)
     segments = timeline.checked_segments
     places = tuple(f"{name}, at {s.start:g} s" for s in segments)
-    return Labelled(reader, tuple(segments), places, is_checked=True)
+    return Labelled(reader, tuple(segments), places, result=timeline)
 
 
 def class_names(recordings: Iterable[Labelled], label_map: LabelMap | None) -> list[str]:
@@ -220,6 +228,8 @@ def labelled(
     """With its labels checked against `classes`. The audio is not opened yet."""
     if unlabelled is not None:
         checks.one_of("unlabelled", unlabelled, classes)
+    as_classes = (replace(s, label=s.kind) if s.kind in classes else s for s in given.segments)
+    given = replace(given, segments=tuple(as_classes))
     labels = given.order or [segment.label for segment in given.segments]
     names = spellings(labels, label_map, classes)
 

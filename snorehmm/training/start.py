@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from snorehmm.errors import LabelError, SnoreHMMWarning
+from snorehmm.features.outliers import outliers, plausible_range
 from snorehmm.features.settings import FeatureSettings
 from snorehmm.hmm.estimation import one_state
 from snorehmm.hmm.mixtures import Mixtures
@@ -125,10 +126,28 @@ def variance_floor(found: Survey, features: FeatureSettings, share: float) -> Ar
     samples = np.concatenate(found.samples)
     spread = samples.var(axis=0, dtype=np.float64)
     floor = np.maximum(share * spread, _LEAST_VARIANCE)
-    if features.own is not None:  # Their units are unknown, so only a constant gets a fixed floor.
+    if features.own is not None:
         own = slice(-len(features.own.names), None)
-        floor[own] = np.where(np.ptp(samples[:, own], axis=0) > 0, share * spread[own], floor[own])
+        floor[own] = _own_floor([sample[:, own] for sample in found.samples], share)
     return np.asarray(floor)
+
+
+def _own_floor(samples: Sequence[Array], share: float) -> list[float]:
+    """For features in any units, so that only a constant gets a fixed floor.
+
+    An outlier would raise it until the column said nothing. A flag or a count needs a floor of half
+    its step, or a Gaussian that collapsed onto one value would outweigh every useful feature.
+    """
+    pooled, floors = np.concatenate(samples), []
+    is_usual = ~outliers(pooled, plausible_range(samples))
+    for column, kept in zip(pooled.T, is_usual.T, strict=True):
+        values = column[kept].astype(np.float64)
+        steps = np.diff(np.unique(values))
+        is_constant = not len(steps)
+        floors.append(
+            _LEAST_VARIANCE if is_constant else max(share * values.var(), steps.min() ** 2 / 4)
+        )
+    return floors
 
 
 def first_mixtures(found: Survey, network: Network, floor: Array, seed: int) -> Mixtures:

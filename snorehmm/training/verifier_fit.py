@@ -9,9 +9,10 @@ import numpy as np
 
 from snorehmm.errors import SnoreHMMWarning
 from snorehmm.features.settings import Grid
+from snorehmm.model.network import kinds_of
 from snorehmm.model.parameters import Parameters
 from snorehmm.model.verifiers.bouts import Bouts
-from snorehmm.model.verifiers.cues import cues
+from snorehmm.model.verifiers.cues import TIME_SHARE, cue_count, cues
 from snorehmm.model.verifiers.neural import NeuralVerifier, log_odds
 from snorehmm.model.verifiers.protocol import Decoded
 from snorehmm.nets.layers import Affine
@@ -56,13 +57,28 @@ def fit_verifier(
         )
         return None
     with serial_blas:
-        verifier = NeuralVerifier(*_fitted_layers(values, truths, classes), 0.0, 1.0)
+        used = _used_cues(parameters)
+        hidden, output = _fitted_layers(values[:, used], truths, classes)
+    weights = np.zeros((len(used), _HIDDEN), np.float32)
+    weights[used] = hidden.weights
+    verifier = NeuralVerifier(Affine(weights, hidden.bias), output, 0.0, 1.0)
     target_log_odds = log_odds(verifier.logits(values), target)
     threshold = _threshold(target_log_odds, is_target)
     surest = target_log_odds >= np.percentile(target_log_odds[is_target], 50)
     reliability = (is_target[surest].sum() + 1) / (surest.sum() + 2)
     bouts = None if parameters.cycle is None else Bouts()
     return replace(verifier, threshold=threshold, reliability=float(reliability), bouts=bouts)
+
+
+def _used_cues(parameters: Parameters) -> Array:
+    """All but the time shares of the kinds of sound.
+
+    How often a sleeper lies under talk is a choice of the scenes, and no evidence about a snore.
+    """
+    names, kinds = parameters.network.names, kinds_of(parameters.network)
+    used = np.ones(cue_count(len(names)), np.bool_)
+    used[TIME_SHARE * len(names) :][: len(names)] = [name not in kinds for name in names]
+    return used
 
 
 def _threshold(target_log_odds: Array, is_target: Array) -> float:

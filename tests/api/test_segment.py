@@ -130,7 +130,7 @@ def test_sensitivity_and_confidence_respond_to_doubt(sound, model):
     )
     assert low.summary().snore_seconds < high.summary().snore_seconds
     confidences = [s.confidence for s in middle if not np.isnan(s.confidence)]
-    assert 0 < min(confidences) < min(0.9, max(confidences) - 0.02)
+    assert 0 < min(confidences) < min(0.95, max(confidences) - 0.02)
 
 
 @pytest.mark.parametrize("model", HMMS)

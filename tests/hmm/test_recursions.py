@@ -191,7 +191,7 @@ def test_the_cycle_charges_for_a_second_inhalation_without_a_rest(seed):
     scores, penalty = rng.normal(0, 2, (8, 3)) + np.array([1, 1, -1]), rng.uniform(0.5, 6)
     paths, totals = every_path(transitions, scores, np.zeros(3))
     totals -= [penalty * len(re.findall("0(?=1{1,2}0)", "".join(map(str, p)))) for p in paths]
-    graph = with_cycle(free_graph(transitions), units, 0, 1, 2, penalty)
+    graph = with_cycle(free_graph(transitions), units, 0, 1, 1, 2, penalty)
     path, log_probability = best_path(graph, scores)
     assert graph.column[path.nodes].tolist() == paths[totals.argmax()].tolist()
     assert log_probability == pytest.approx(totals.max())
@@ -203,10 +203,23 @@ def test_the_cycle_charges_for_a_second_inhalation_without_a_rest(seed):
     assert graph.column[np.concatenate(pieces)].tolist() == paths[totals.argmax()].tolist()
 
 
+@pytest.mark.parametrize("least", [2, 3, 4])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_cycle_keeps_the_quiet_classs_minimum_duration(seed, least):
+    rng, units = np.random.default_rng(seed), np.arange(3)
+    moves = rng.dirichlet([3] * 3, 3)
+    transitions = Transitions(units, np.ones(3) / 3, moves * np.eye(3), moves * (1 - np.eye(3)))
+    graph = free_graph(transitions, np.zeros(3), np.array([1, least, 1]))
+    graph = with_cycle(graph, graph.column, 0, 1, least, 2, 1.0)
+    states = graph.column[best_path(graph, rng.normal(0, 4, (300, 3)))[0].nodes]
+    quiets = re.findall("(?<=0)1+(?=[02])", "".join(map(str, states)))
+    assert min(map(len, quiets)) == least
+
+
 def test_the_silence_after_a_last_snore_settles_as_it_goes():
     moves, units = np.full((3, 3), 1 / 3), np.arange(3)
     transitions = Transitions(units, moves[0], moves * np.eye(3), moves * (1 - np.eye(3)))
-    search = Viterbi(with_cycle(free_graph(transitions), units, 0, 1, 2, 3))
+    search = Viterbi(with_cycle(free_graph(transitions), units, 0, 1, 1, 2, 3))
     assert len(search.push(9 * np.eye(3)[[0] * 5 + [1] * 95]).nodes) > 90
 
 

@@ -17,6 +17,7 @@ NIGHT = Segmentation(
         Segment(4, 60, "silence", -60, 0.9),
     ]
 )
+CONTINUOUS = ("silence", "other", "duvet")
 
 
 def test_a_stretch_cuts_what_it_reaches_into():
@@ -63,8 +64,8 @@ def test_slips_are_refused(night, arguments, words):
 
 
 @settings(derandomize=True, max_examples=60, deadline=None)
-@given(st.lists(st.tuples(st.integers(0, 50), st.integers(1, 10), st.sampled_from(NIGHT.classes))))
-def test_corrections_are_like_painting_over(edits):
+@given(st.lists(st.tuples(st.integers(0, 50), st.integers(1, 10), st.sampled_from(CONTINUOUS))))
+def test_continuous_sounds_are_painted_over(edits):
     night, seconds = NIGHT, np.array(["snore"] * 2 + ["breath"] * 2 + ["silence"] * 56)
     painted = np.zeros(60, bool)
     for start, length, label in edits:
@@ -72,3 +73,41 @@ def test_corrections_are_like_painting_over(edits):
         seconds[start : start + length], painted[start : start + length] = label, True
     assert [s.label for s in night for _ in range(round(s.duration))] == list(seconds)
     assert sum(end - start for start, end in night.checked) == painted.sum()
+
+
+def snorer(count=27):
+    """Every 4 s: a snore of 1.2 s, a breath, and silence."""
+    parts = (0, 1.2, "snore", -20), (1.2, 2.4, "breath", -35), (2.4, 4, "silence", -60)
+    return Segmentation(
+        [Segment(4 * i + a, 4 * i + b, *rest) for i in range(count) for a, b, *rest in parts]
+    )
+
+
+@settings(derandomize=True, max_examples=150, deadline=None)
+@given(st.integers(1, 25), st.integers(0, 1), st.floats(-1, 0.5), st.floats(-1, 0.5))
+def test_confirming_an_event_never_changes_the_count(cycle, half, late, early):
+    night = snorer()
+    event = night[3 * cycle + half]
+    confirmed = night.relabel(event.start + late, event.end - early, event.label)
+    assert len(confirmed.filter(event.label)) == 27
+    assert any(start <= event.start + 0.6 <= end for start, end in confirmed.checked)
+
+
+def test_confirming_an_episode_keeps_its_snores_apart():
+    night = snorer()
+    (episode,) = night.episodes()
+    assert triples(night.relabel(episode.start, episode.end, "snore")) == triples(night)
+
+
+def test_an_episode_of_plain_breathing_keeps_its_rate():
+    summary = snorer().relabel(0, 108, "breath").summary()
+    assert (summary.snore_count, summary.breathing_rate) == (0, pytest.approx(15))
+
+
+def test_a_snore_dismissed_with_loose_edges_leaves_no_stubs():
+    assert len(snorer().relabel(8.3, 8.9, "other").snores) == 26
+
+
+def test_the_pieces_of_one_snore_can_be_joined():
+    pieces = Segmentation([Segment(1, 1.5, "snore"), Segment(1.7, 2.4, "snore")], duration=9)
+    assert triples(pieces.relabel(1, 2.4, "snore").snores) == [(1, 2.4, "snore")]

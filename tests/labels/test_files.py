@@ -158,7 +158,7 @@ def test_short_symbols_keep_their_case(tmp_path):
         ("a.csv", "a.wav,1,2,x\nb.wav,1,2,y\n", "recording=.*'a.wav', 'b.wav'"),
         ("a.lab", "snore\nbreath\n", "no times"),
         ("a.mlf", '#!MLF!#\n"a.lab"\n0 100000 x\n', "cut off"),
-        ("a.json", '{"format": "snorehmm-segmentation", "version": 2}', "Upgrade"),
+        ("a.json", '{"format": "snorehmm-segmentation", "version": 99}', "Upgrade"),
         ("a.json", "[1]", "not a result"),
     ],
 )

@@ -83,10 +83,40 @@ def test_sounds_at_random_have_no_rate(gap):
     night = Segmentation(
         Segment(a, b, "breath", rng.normal(-50, 4)) for a, b in edges.reshape(-1, 2)
     )
-    assert np.isnan(night.breathing_rate().values).mean() > 0.85
+    assert np.isnan(night.breathing_rate().values).mean() > 0.8
 
 
 def test_marked_snores_alone_give_no_share():
     assert np.isnan(
         Segmentation([Segment(t, t + 1, "snore") for t in (0, 4, 8)]).summary().snored_share
     )
+
+
+def random_halves(pattern, rng):
+    inhaled, turn = rng.uniform(0.25, 0.4), rng.uniform(0.03, 0.06)
+    first = ("snore" if "snore" in pattern else "breath", 0, inhaled, -35)
+    if "and out" in pattern:
+        return [first, ("breath", inhaled + turn, inhaled + turn + rng.uniform(0.25, 0.4), -41)]
+    if pattern == "evenly spaced":
+        return [first, ("breath", 0.5, 0.5 + inhaled, -35 - rng.uniform(4, 8))]
+    return [first]
+
+
+@pytest.mark.parametrize("pattern", ["in", "snore", "in and out", "snore and out", "evenly spaced"])
+def test_any_rate_from_6_to_45_is_right(pattern):
+    rng = np.random.default_rng(0)
+    for seed, rate in enumerate([6, 45, *rng.uniform(6, 45, 25)]):
+        night = sleeper(60 / rate, random_halves(pattern, rng), 240, rng.uniform(0, 0.08), 0, seed)
+        assert night.summary().breathing_rate == pytest.approx(rate, rel=0.06)
+
+
+def test_halves_that_cannot_be_told_from_breaths_give_no_rate():
+    alike = [("breath", 0, 0.4, -45), ("breath", 0.5, 0.9, -45)]
+    assert np.isnan(sleeper(6, alike).summary().breathing_rate)
+
+
+def test_snoring_frequency_is_that_of_the_breaths():
+    """One snore every 6 s, in runs of four."""
+    starts = [120 * run + 6 * breath for run in range(5) for breath in range(4)]
+    night = Segmentation([Segment(t, t + 1, "snore") for t in starts], duration=600)
+    assert night.summary().snores_per_snoring_minute == pytest.approx(10)

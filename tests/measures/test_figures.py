@@ -29,7 +29,7 @@ def test_summary():
         7,
     )
     assert (s.episode_count, s.episode_seconds, s.episode_share) == (2, 22, 22 / 160)
-    assert s.snores_per_snoring_minute == pytest.approx(6 / 22 * 60)
+    assert s.snores_per_snoring_minute == pytest.approx(60 / np.mean([4, 4, 4, 8]))
     assert (s.mean_intensity, s.max_intensity, s.intensity_unit) == (-28, -20, "dBFS")
     assert list(s.intensity_bands.values()) == [0, 0, 1, 0, 3, 3]
     assert NIGHT.intervals().tolist() == [4, 4, 4, 8]
@@ -121,7 +121,8 @@ def test_calibration_from_a_tone_between_silences():
 def test_a_night_without_snores(duration):
     quiet = Segmentation([], duration=duration)
     s = quiet.summary()
-    assert (s.snore_count, s.snore_index, s.episode_seconds, s.pause_count) == (0, 0, 0, 0)
+    assert (s.snore_count, s.episode_seconds, s.pause_count) == (0, 0, 0)
+    assert s.snore_index == 0 if duration else math.isnan(s.snore_index)
     assert math.isnan(s.mean_intensity)
     assert np.isnan(quiet.relative_loudness().values).all()
     assert "nan" not in repr(s)

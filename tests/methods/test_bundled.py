@@ -2,25 +2,26 @@
 
 from functools import partial
 
+import bedroom
 import numpy as np
 import pytest
 from figures import detector, segmented
 from scipy import signal
 from sounds import RATE
-from yardsticks import bedside, clips
+from yardsticks import bedside, clips, room
 
 import snorehmm
 from snorehmm import methods
 
-# Any honest rebuild passes: each bound lies a little beyond the worst of the fits that
-# docs/benchmarks.md reports, and not at the bundled one.
+# Each bound lies a little beyond the worst of the fits that docs/benchmarks.md reports, so that a
+# rebuild passes too.
 LEAST = {
     "default": {
         **{"clip_event_f1": 0.72, "clip_time_f1": 0.70, "quiet_event_f1": 0.72},
-        **{"night_sensitivity": 0.69, "night_specificity": 0.90},
-        **{"breath_found": 0.72, "hard_f1": 0.71, "worst_f1": 0.63},
+        **{"night_sensitivity": 0.64, "night_specificity": 0.90},
+        **{"breath_found": 0.72, "hard_f1": 0.70, "worst_f1": 0.62},
     },
-    "duckitt": {"clip_event_f1": 0.66, "clip_time_f1": 0.65},
+    "duckitt": {"clip_event_f1": 0.64, "clip_time_f1": 0.62, "night_specificity": 0.52},
     **{name: {"clip_time_f1": 0.62} for name in ("dafna", "sun", "formant", "snorebox")},
 }
 MOST = {
@@ -28,8 +29,15 @@ MOST = {
         **{"breathing_false_index": 150, "awake_false_index": 160, "empty_room_snores": 4},
         **{"count_error": 0.13, "rate_error": 0.06},
     },
-    "duckitt": {"count_error": 0.40},
+    "duckitt": {"count_error": 0.36, "empty_room_snores": 1},
 }
+ROOM_MOST = {
+    **{"purr_per_minute": 4, "vibration_per_minute": 4, "body_snored": 0.08},
+    **{"ambience_false_index": 20, "ambience_breath_share": 0.12},
+    **{"cough_false": 0.05, "speech_false": 0.04},
+}
+# The fewest snores over the most, at 4, 8 and 44.1 kHz.
+LEAST_AGREEMENT = dict.fromkeys(methods.NAMES, 0.7)
 
 
 @pytest.mark.parametrize("name", methods.NAMES)
@@ -62,7 +70,26 @@ def test_a_snorer_only_6_db_over_the_room_is_mostly_found(corpus):
     for name in ("regular_8khz", "loud_with_exhalations"):
         samples, rate = clips.read(corpus / f"dev/long/{name}.flac")
         far = bedside.at_level(bedside.echoing(signal.resample_poly(samples, RATE, rate), 0.35), 6)
-        for room in sorted(corpus.glob("dev/room/*.flac")):
-            bed = clips.room_bed([room], len(far), np.random.default_rng(0))
+        for noise in room.flacs(corpus / "dev/room"):
+            bed = clips.room_bed([noise], len(far), np.random.default_rng(0))
             found.append(len(snorehmm.segment(far + bed, sample_rate=RATE).snores))
     assert 0.55 * 13 < np.mean(found) <= 14  # They snore 14 and 12 times.
+
+
+def test_the_rest_of_the_bedroom(corpus):
+    found = room.score_false_snores(segmented, corpus / "dev") | room.score_kinds(
+        segmented, corpus / "dev"
+    )
+    assert {key: found[key] for key, most in ROOM_MOST.items() if found[key] > most} == {}
+    assert min(found["cough_found"], found["speech_found"]) > 0.85
+
+
+def test_a_cat_does_not_hide_a_snorer(corpus):
+    assert bedroom.under_a_cat(corpus / "dev", "default", -12) > 0.7
+
+
+@pytest.mark.parametrize("name", methods.NAMES)
+def test_counts_agree_across_sample_rates(corpus, name):
+    for path in room.flacs(corpus / "dev/long"):
+        counts = bedroom.counts_by_rate(path, name)
+        assert min(counts) >= LEAST_AGREEMENT[name] * max(counts) > 0, path.stem

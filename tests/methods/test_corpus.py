@@ -7,6 +7,7 @@ import soundfile
 from sounds import RATE
 
 import snorehmm
+from snorehmm.methods.bedrooms import source_of
 from snorehmm.methods.corpus import Corpus, clips
 from snorehmm.methods.manifest import PROJECT_CLIPS, read_list
 
@@ -22,7 +23,7 @@ def test_a_manifest_needs_only_four_columns(tmp_path, mark, newline):
     rows = ["group\tfile\tsplit\tkind", "ann\ttrain/a.flac\ttrain\tother", "\t\t\t", ""]
     (tmp_path / "manifest.tsv").write_bytes((mark + newline.join(rows)).encode())
     assert [(c.label, c.subject) for c in clips(tmp_path, "train")] == [("other", "ann")]
-    assert {clip.label for clip in Corpus(tmp_path, tmp_path).noisy_rooms()} == {"silence"}
+    assert [*map(source_of, Corpus(tmp_path, tmp_path).entries)] == ["other"]
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,8 @@ from sounds import RATE
 
 import snorehmm
 from snorehmm.features.spectra import Detail
-from snorehmm.methods import corpus, default, duckitt
+from snorehmm.methods import bedrooms, corpus, default, duckitt
+from snorehmm.methods.manifest import PROJECT_CLIPS, read_list
 from snorehmm.model import scorers
 from snorehmm.model.parameters import Weights
 
@@ -87,5 +88,6 @@ def test_a_new_field_of_a_segment_needs_one_line(tmp_path):
 
 
 def test_each_method_has_the_classes_of_its_own_scenes():
-    assert set(corpus.PAPER_SCENES.classes.values()) == set(duckitt.NETWORK.names)
-    assert set(default.SCENES.classes.values()) == set(default.NETWORK.names)
+    entries = read_list(PROJECT_CLIPS)
+    assert {*map(corpus.PAPER_SCENES.class_of, entries)} == {*duckitt.NETWORK.names, None}
+    assert {*map(bedrooms.source_of, entries), "other"} > {*default.NETWORK.names}

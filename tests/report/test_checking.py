@@ -75,7 +75,10 @@ def correct(page, start, end, label):
 
 def assert_same(night, expected):
     assert [astuple(s)[:3] for s in night] == [astuple(s)[:3] for s in expected]
-    np.testing.assert_allclose(*([astuple(s)[3:] for s in n] for n in (night, expected)), atol=1e-3)
+    assert [s.kind for s in night] == [s.kind for s in expected]
+    np.testing.assert_allclose(
+        *([astuple(s)[3:6] for s in n] for n in (night, expected)), atol=1e-3
+    )
     assert night.checked == expected.checked
 
 
@@ -151,12 +154,12 @@ def test_any_edits_give_what_python_gives(visit, tmp_path):
     night = Segmentation(segments, duration=120)
     page = visit(night, lights_off=8.5)
     for _ in range(25):
-        start = rng.randrange(12, 104, 4) + rng.choice([0, 0.03, 1.25, 2])
-        end = round(start + rng.choice([1.25, 1.23, 2.75, 4, 9]), 2)
+        start = rng.randrange(12, 104, 4) + rng.choice([0, 0.03, 0.3, 1.25, 2])
+        end = round(start + rng.choice([0.65, 1.25, 1.23, 2.75, 4, 9, 14]), 2)
         label = rng.choice(["snore", "breath", "other", "not sleeper"])
         correct(page, start, end, label)
         night = night.relabel(start, end, label)
-        assert shown(page) == figures(night, lights_off=8.5)
+        assert shown(page) == figures(night, lights_off=8.5), (start, end, label)
     saved = snorehmm.read_labels(download(page, tmp_path))
     assert_same(saved, night)
     assert saved.summary().heard_seconds == night.summary().heard_seconds

@@ -1,3 +1,4 @@
+import math
 import re
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -158,3 +159,12 @@ def test_bad_requests_write_nothing(tmp_path, night, name, options, words):
     with pytest.raises(SnoreHMMError, match=words):
         save_report(night, tmp_path / name, **options)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_night_with_nothing_heard_is_no_cure(tmp_path):
+    snoring = Segmentation([Segment(t, t + 1, "snore", -30) for t in range(0, 40, 4)], duration=60)
+    muted = Segmentation([Segment(0, 60, "silence", -math.inf)], classes=("snore", "silence"))
+    save_report([snoring, muted], tmp_path / "a.html", tags=["", "nose strip"])
+    page = (tmp_path / "a.html").read_text("utf-8")
+    assert "nothing was heard" in page
+    assert "% fewer" not in page

@@ -86,7 +86,8 @@ def test_a_context_net_and_its_adaptation(expected, monkeypatch):
     # The stored figures are of float32; a processor that has bfloat16 would fit in that.
     monkeypatch.setattr(pytest.importorskip("torch").cpu, "get_capabilities", dict)
     model = snorehmm.train(map(noisy, range(2)), TOY_NETWORK, context_steps=8)
-    votes = model.adapt([noisy(5)])._parameters.context.memory.votes
+    adapted = model.adapt(noisy(5).audio, sample_rate=RATE, min_confidence=0)
+    votes = adapted._parameters.context.memory.votes
     layers = list(model._parameters.context.net.weights.values())
     found = [np.abs(part).mean() for layer in layers for part in (layer.weights, layer.bias)]
     found += [*layers[-1].bias]

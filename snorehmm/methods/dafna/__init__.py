@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from snorehmm.container import Arrays
 from snorehmm.methods.corpus import Corpus
 from snorehmm.methods.dafna.boosting import Stumps, fit_stumps, forward_selection, stumps_from
 from snorehmm.methods.dafna.events import (
@@ -20,7 +21,6 @@ from snorehmm.methods.dafna.wiener import Suppressor
 from snorehmm.methods.detectors.base import OTHER, RATE, Cases, Detector, Verdicts, snore_or_other
 from snorehmm.methods.detectors.fitting import fit_detector
 from snorehmm.methods.detectors.minutes import Minute, by_minute
-from snorehmm.model.container import Arrays
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.stages import Chain, Stage
 from snorehmm.segments import SILENCE, SNORE

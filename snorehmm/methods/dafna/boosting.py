@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snorehmm.model.container import Arrays
+from snorehmm.container import Arrays
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.jit import allocating_kernel
 

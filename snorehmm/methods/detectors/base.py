@@ -10,11 +10,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from snorehmm import checks
+from snorehmm.container import Arrays
 from snorehmm.decoding.method import Job, Method
 from snorehmm.errors import ModelError
 from snorehmm.features.settings import FeatureSettings
 from snorehmm.features.spectra import Cutter, analyser, levels
-from snorehmm.model.container import Arrays
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.stages import Chain, Map, Stage
 from snorehmm.segments import SILENCE, SNORE, Segment

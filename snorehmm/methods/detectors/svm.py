@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snorehmm.model.container import Arrays
+from snorehmm.container import Arrays
 from snorehmm.runtime.arrays import Array
 
 _MOST_EXAMPLES, _ROWS_AT_ONCE = 4000, 512

@@ -7,24 +7,16 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from snorehmm import checks
-from snorehmm.features.floor import over_floor
-from snorehmm.features.flutter import FLUTTER_STRIDE, FLUTTER_VALUES
-from snorehmm.features.spectra import CELL_FRAMES, CHUNK_FRAMES, CONTEXT_BANDS, Detail, Spectra
-from snorehmm.model.container import Arrays
+from snorehmm.container import Arrays
+from snorehmm.features.floor import INPUTS, halo_of, over_floor, restored_net
+from snorehmm.features.flutter import FLUTTER_STRIDE
+from snorehmm.features.spectra import CHUNK_FRAMES, Detail, Spectra
 from snorehmm.model.layout import Layout
 from snorehmm.model.scorers.protocol import Chunk
-from snorehmm.nets.layers import ALL_BANDS, Architecture, Input, LayerShape, Net
+from snorehmm.nets.layers import ALL_BANDS, Architecture, LayerShape, Net
 from snorehmm.nets.running import CompiledNet
 from snorehmm.runtime.arrays import Array
 
-# The fields of `OverFloor`.
-INPUTS = {
-    "excess": Input(1, CONTEXT_BANDS, 1),
-    "floor": Input(CELL_FRAMES, CONTEXT_BANDS, 1, is_slow=True),
-    "vibration": Input(FLUTTER_STRIDE, 1, FLUTTER_VALUES),
-}
-_MOST_MARGIN = 740
 # The weight of the choice of a state within its class, beside that of the class.
 _WITHIN_CLASS_WEIGHT = 0.5
 
@@ -71,7 +63,7 @@ class ContextNet:
 
     @cached_property
     def halo(self) -> int:
-        return -(-max(self.net.architecture.margins.values()) // CELL_FRAMES) * CELL_FRAMES
+        return halo_of(self.net)
 
     @property
     def stride(self) -> int:
@@ -107,9 +99,8 @@ class ContextNet:
 
     @classmethod
     def restored(cls, header: Mapping[str, Any], arrays: Arrays, layout: Layout) -> Self:
-        net, states = Net.restored(header, arrays, INPUTS), len(layout.units)
+        net, states = restored_net(header, arrays), len(layout.units)
         shape, last = net.architecture, net.architecture.layers[-1]
-        checks.number("The reach of the dilations", max(shape.margins.values()), 0, _MOST_MARGIN)
         embedding = shape.extents[last.sources[0]]
         if shape.extents[last.name] != (FLUTTER_STRIDE, 1, states) or embedding.bands != 1:
             raise ValueError(f"the context net must score {states} states every fourth frame")

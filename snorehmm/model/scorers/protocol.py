@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
+from snorehmm.container import Arrays
 from snorehmm.features.spectra import Detail, Spectra
-from snorehmm.model.container import Arrays
 from snorehmm.model.layout import Layout
 from snorehmm.runtime.arrays import Array
 

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from snorehmm import checks
-from snorehmm.model.container import Arrays
+from snorehmm.container import Arrays
 from snorehmm.model.layout import Layout
 from snorehmm.model.verifiers import cues
 from snorehmm.model.verifiers.bouts import Bouts, BoutTracker
@@ -21,12 +21,24 @@ from snorehmm.segments import Segment
 _FULL_BIAS = 2.0
 
 
+class Fallback(NamedTuple):
+    """A sound is of the class `name` unless its own has the probability `least`.
+
+    That is among the classes other than the target and the quiet one.
+    """
+
+    name: str
+    least: float
+
+
 @dataclass(frozen=True, eq=False)
 class NeuralVerifier:
     """A sound is of the target class if its log odds against all the rest reach `threshold`.
 
-    Otherwise it takes the likeliest other class. Its confidence is that class's probability
-    times `reliability`, which is how often the surest decisions were right on held-out data.
+    Otherwise it takes the likeliest other class. With a `fallback`, only a rejected target does
+    so, and any other sound either keeps its decoded class or falls back. Its confidence is its
+    class's probability times `reliability`, which is how often the surest decisions were right on
+    held-out data.
     """
 
     kind: ClassVar[str] = "neural"
@@ -36,6 +48,7 @@ class NeuralVerifier:
     threshold: float
     reliability: float
     bouts: Bouts | None = None
+    fallback: Fallback | None = None
 
     @staticmethod
     def evidence(scores: Array, layout: Layout, scale: float) -> Array:
@@ -48,21 +61,29 @@ class NeuralVerifier:
         return NeuralRelabeller(self, layout, sensitivity_bias)
 
     def stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        bouts = self.bouts and asdict(self.bouts)
-        header = {"threshold": self.threshold, "reliability": self.reliability, "bouts": bouts}
+        header = {
+            "threshold": self.threshold,
+            "reliability": self.reliability,
+            "bouts": self.bouts and asdict(self.bouts),
+            "fallback": self.fallback and self.fallback._asdict(),
+        }
         return header, self.hidden.stored("hidden") | self.output.stored("output")
 
     @classmethod
     def restored(cls, header: Mapping[str, Any], arrays: Arrays, layout: Layout) -> Self:
-        classes, bouts = len(layout.names), header["bouts"]
+        classes, bouts, fallback = len(layout.names), header["bouts"], header["fallback"]
+        if fallback:
+            checks.one_of("The fallback class", fallback["name"], layout.names)
         hidden = Affine.restored(arrays, "hidden", cues.cue_count(classes), None)
         return cls(
             hidden,
             Affine.restored(arrays, "output", len(hidden.bias), classes),
-            checks.number("The threshold", header["threshold"]),
+            checks.number("The threshold", header["threshold"], -100, 100),
             checks.number("The reliability", header["reliability"], 0, 1),
             # Every setting must be there: a default could change under the file's owner.
             bouts and Bouts(**{name: bouts[name] for name in vars(Bouts())}),
+            fallback
+            and Fallback(fallback["name"], checks.number("least", fallback["least"], 0, 1)),
         )
 
 
@@ -96,12 +117,17 @@ class NeuralRelabeller:
         # The threshold alone decides for or against the target.
         ranks = odds.copy()
         ranks[:, target] = np.where(log_odds(logits, target) >= self._threshold, np.inf, -1)
-        winners = np.where(self._allowed(segments), ranks, -np.inf).argmax(axis=1).tolist()
+        units = np.array([names.index(s.label) for s in segments])
+        winners = np.where(self._allowed(segments, units), ranks, -np.inf).argmax(axis=1)
+        if fallback := self._verifier.fallback:
+            winners = self._agreed(units, winners, odds, fallback)
         return [
             replace(segment, label=names[winner], confidence=row[winner])
             if segment.label in self.verified
             else segment
-            for segment, winner, row in zip(segments, winners, confidences.tolist(), strict=True)
+            for segment, winner, row in zip(
+                segments, winners.tolist(), confidences.tolist(), strict=True
+            )
         ]
 
     def _logits(self, values: Array, segments: Sequence[Segment]) -> Array:
@@ -113,11 +139,18 @@ class NeuralRelabeller:
             self._bouts.shift(logits, ends, leads, single[:, cues.BEST_SIMILAR_TARGET].copy())
         return logits
 
-    def _allowed(self, segments: Sequence[Segment]) -> Array:
+    def _agreed(self, units: Array, winners: Array, odds: Array, fallback: Fallback) -> Array:
+        """The verifier knows few long or strange sounds, so alone it may not name one."""
+        layout, target = self._layout, self._layout.target_unit
+        is_rival = ~np.isin(layout.names, [layout.target, layout.quiet or layout.target])
+        named = np.where((units == target) | (winners == target), winners, units)
+        is_doubtful = odds[np.arange(len(odds)), named] < fallback.least * odds[:, is_rival].sum(1)
+        return np.where(is_rival[named] & is_doubtful, layout.names.index(fallback.name), named)
+
+    def _allowed(self, segments: Sequence[Segment], units: Array) -> Array:
         """(segments, classes): its own class, and those whose minimum duration it reaches."""
         layout = self._layout
         is_allowed = np.array([[round(s.duration, 6)] for s in segments]) >= self._min_seconds
-        units = np.array([layout.names.index(s.label) for s in segments])
         # A faint breath can show in a few bands and not in the level, which is all that the cues
         # have. Only the target is proposed on weak evidence, so only it may become silence.
         if layout.quiet:

@@ -3,19 +3,20 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
-from snorehmm.model.container import Arrays
+from snorehmm.container import Arrays
 from snorehmm.model.layout import Layout
 from snorehmm.runtime.arrays import Array
 from snorehmm.segments import Segment
 
 
 class Decoded(NamedTuple):
-    """A segment with its runner-up class, and the means of its frames' evidence and cepstra."""
+    """A segment with its runner-up class, and the means over its frames of what `Scored` has."""
 
     segment: Segment
     runner_up: str
     evidence: Sequence[float]
     cepstrum: Sequence[float]
+    embedding: Sequence[float] = ()
 
 
 class Relabeller(Protocol):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import math
 import os
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from pathlib import Path
@@ -100,9 +100,10 @@ def mix_scenes(
     background: str = SILENCE,
     bursts: Mapping[str, str | None] | None = None,
     shares: Mapping[str, float] | None = None,
-    interference: str | None = None,
+    interference: str | Mapping[str, float] | None = None,
     impulses: Sequence[PathLike] = (),
     sleepers: float = 0.0,
+    unbroken: Collection[str] = (),
     seed: int = 0,
     progress: bool | None = None,
 ) -> list[Recording]:
@@ -128,13 +129,16 @@ def mix_scenes(
         everything within 25 dB of the peak counts as the class.
     shares : dict, optional
         How often to draw each class, relative to the others; 1 if not given.
-    interference : str, optional
-        A class that is also laid, more quietly, under the other sounds.
+    interference : str or dict, optional
+        A class that is also laid, more quietly, under the other sounds; or several, with shares.
     impulses : list of paths
         Room impulse responses, used beside synthetic ones.
     sleepers : float
         The share of scenes, from 0 to 1, that show one person breathing or snoring throughout,
         as a night does. It needs clips of "snore" and of "breath", both named in `bursts`.
+    unbroken : list of str
+        Classes that are known by their rhythm and pitch, as a purr is. Their clips are never cut
+        into single events, and their speed varies little.
     seed : int
     progress : bool, optional
         As for `segment`.
@@ -158,8 +162,10 @@ def mix_scenes(
     names = list(dict.fromkeys(clip.label for clip in sounds))
     if not names:
         raise InvalidValueError(f"Scenes need clips of a class other than {background!r}.")
-    for name in [*(bursts or {}), *(shares or {}), *filter(None, [interference])]:
-        checks.one_of("A class in bursts, shares or interference", name, names)
+    under = dict(interference or {}) if not isinstance(interference, str) else {interference: 1.0}
+    under = {name: checks.number("A share", share, 1e-9) for name, share in under.items()}
+    for name in [*(bursts or {}), *(shares or {}), *under, *unbroken]:
+        checks.one_of("A class in bursts, shares, interference or unbroken", name, names)
     if count is None:
         count = min(max(math.ceil(_SCENES_PER_CLIP * len(sounds)), _FEWEST_SCENES), _MOST_SCENES)
     weights = {name: checks.number("A share", (shares or {}).get(name, 1), 1e-9) for name in names}
@@ -178,7 +184,9 @@ def mix_scenes(
             noises = [clip.samples for clip in chosen.pop(background, [])]
             people = _sleeper_clips(chosen) if sleepers else {}
             palettes.append(
-                Palette(chosen, weights, background, interference, noises, echoes, people, sleepers)
+                Palette(
+                    chosen, weights, background, under, noises, echoes, people, sleepers, unbroken
+                )
             )
         mix = partial(_scene, palettes, tuple(n for n in shared if n != background), seed)
         scenes = list(dispatcher.each("Mixing", mix, list(enumerate(paths))))

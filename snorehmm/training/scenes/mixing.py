@@ -4,7 +4,7 @@ Every class gets the same treatment (cuts, repeats, backgrounds, filters), so th
 the sound itself tells a model which collection a clip came from.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +19,9 @@ from snorehmm.training.scenes.track import LabelTrack
 
 _ROOM_RMS = 1e-3
 _LONGEST_TAKE = 12.0
+# Shares of the scenes with a sleeper, and of those without.
+_SLEEPER_OVER_INTERFERENCE, _SLEEPER_WITH_SOUNDS = 0.2, 0.28
+_AMBIENCE = 0.15
 
 
 @dataclass(frozen=True)
@@ -31,15 +34,16 @@ class Palette:
     clips: Mapping[str, Sequence[TimedClip]]
     shares: Mapping[str, float]
     background: str
-    interference: str | None
+    interference: Mapping[str, float]
     noises: list[Array]
     impulses: list[Array]
     sleepers: Mapping[str, Sequence[TimedClip]]
     sleeper_share: float
+    unbroken: Collection[str] = ()
 
-    def drawn(self, names: Sequence[str], rng: np.random.Generator) -> TimedClip:
-        shares = np.array([self.shares[name] for name in names])
-        clips = self.clips[names[rng.choice(len(names), p=shares / shares.sum())]]
+    def drawn(self, shares: Mapping[str, float], rng: np.random.Generator) -> TimedClip:
+        names, weights = list(shares), np.array(list(shares.values()))
+        clips = self.clips[names[rng.choice(len(names), p=weights / weights.sum())]]
         return clips[int(rng.integers(len(clips)))]
 
 
@@ -57,6 +61,8 @@ def mix_scene(
     # In some scenes the room is so quiet that each clip's own background is what one hears.
     level_range = (30, 60) if rng.random() < 0.2 else (-2, 36)
     fill = _add_sleeper if rng.random() < palette.sleeper_share else _add_medley
+    if fill is _add_medley and palette.interference and palette.sleeper_share:
+        fill = _add_ambience if rng.random() < _AMBIENCE else fill
     fill(palette, level_range, scene, track, rng)
     samples, rate = recorded(scene * np.float32(_ROOM_RMS), rng)
     return samples, rate, track.audible(samples, rate, palette.background)
@@ -76,10 +82,10 @@ def _add_medley(
     lull = 40 if palette.sleeper_share and rng.random() < 0.15 else 0
     at = int(rng.uniform(-3, 3 + lull) * RATE)
     while at < len(scene):
-        clip = palette.drawn(list(levels), rng)
+        clip = palette.drawn({name: palette.shares[name] for name in levels}, rng)
         take, level = _take(clip, palette, rng), rng.normal(levels[clip.label], 2)
         if palette.interference and rng.random() < 0.3:
-            under = _take(palette.drawn([palette.interference], rng), palette, rng)
+            under = _take(palette.drawn(palette.interference, rng), palette, rng)
             start = at + int(rng.integers(max(1, len(take.samples) - len(under.samples))))
             under = _cut(under, 0, len(take.samples) / RATE, 0.05)
             _place(under, level + rng.uniform(-18, 0), start, scene, track)
@@ -97,24 +103,61 @@ def _add_sleeper(
     """One person throughout; in some scenes, with other sounds now and then or all along."""
     level, speed = rng.uniform(*level_range), float(np.exp(rng.uniform(-0.38, 0.22)))
     take = _Take(*sleeper(palette.sleepers, int(len(scene) * speed), rng))
-    others = [name for name in palette.clips if name not in (SNORE, BREATH)]
+    others = {name: palette.shares[name] for name in palette.clips if name not in (SNORE, BREATH)}
     draw, sounds = rng.random(), []
-    if palette.interference and draw < 0.2:
-        at, talk = 0, level + rng.uniform(-16, 0)
-        # A clock or a monitor goes on as it began; a television does not.
-        is_one_source, under = rng.random() < 0.35, None
-        while at < len(scene):
-            if under is None or not is_one_source:
-                under = _take(palette.drawn([palette.interference], rng), palette, rng)
-            _place(under, talk, at, scene, track)
-            at += len(under.samples)
-    elif others and draw < 0.48:
+    under = np.zeros_like(scene)
+    if palette.interference and draw < _SLEEPER_OVER_INTERFERENCE:
+        _add_interference(palette, level + rng.uniform(-16, 0), under, track, rng)
+    elif others and draw < _SLEEPER_OVER_INTERFERENCE + _SLEEPER_WITH_SOUNDS:
         sounds = [palette.drawn(others, rng) for _ in range(rng.integers(1, 3))]
-    _place(_varied(take, speed, palette, 0.55, rng), level, 0, scene, track)
+    _place(
+        _unmasked(_varied(take, speed, palette, 0.55, rng), level, under), level, 0, scene, track
+    )
+    scene += under
     for clip in sounds:
         over, at = rng.uniform(-12, 8), int(rng.integers(len(scene)))
         hides = {SNORE: over > 0, BREATH: over > -8}
         _place(_take(clip, palette, rng), level + over, at, scene, track, hides)
+
+
+def _add_interference(
+    palette: Palette, level: float, scene: Array, track: LabelTrack, rng: np.random.Generator
+) -> None:
+    """Sound all through the scene. A clock goes on as it began; a television does not."""
+    at, is_one_source, take = 0, rng.random() < 0.35, None
+    while at < len(scene):
+        if take is None or not is_one_source:
+            take = _take(palette.drawn(palette.interference, rng), palette, rng)
+        _place(take, level, at, scene, track)
+        at += len(take.samples)
+
+
+def _add_ambience(
+    palette: Palette,
+    level_range: tuple[float, float],
+    scene: Array,
+    track: LabelTrack,
+    rng: np.random.Generator,
+) -> None:
+    """Interference with nobody there. Without it, any unbroken sound would imply a sleeper."""
+    loudest = rng.uniform(*level_range)
+    for below in [*rng.uniform(3, 15, rng.integers(3)), 0]:
+        _add_interference(palette, loudest - below, scene, track, rng)
+
+
+def _unmasked(take: _Take, level_db: float, under: Array) -> _Take:
+    """A breath that the interference drowns is left out, and one a little below it is in doubt."""
+    if not under.any():
+        return take
+    gain, spans = 10 ** (level_db / 20) / augment.peak_level(take.samples), []
+    for span in take.spans:
+        part = slice(int(span.start * RATE), int(span.end * RATE))
+        own, masker = gain * np.linalg.norm(take.samples[part]), np.linalg.norm(under[part])
+        if span.label != BREATH or own > masker:
+            spans.append(span)
+        elif own > masker / 3:
+            spans.append(Span(span.start, span.end, None))
+    return _Take(take.samples, spans)
 
 
 def _room(palette: Palette, count: int, rng: np.random.Generator) -> Array:
@@ -143,7 +186,8 @@ def _steady_noise(palette: Palette, count: int, rng: np.random.Generator) -> Arr
 def _take(clip: TimedClip, palette: Palette, rng: np.random.Generator) -> _Take:
     """One use of a clip: a stretch of it, or its events alone, singly or in a rhythm."""
     events = [s for s in clip.spans if s.label == clip.label and s.end - s.start > 0.2]
-    if events and rng.random() < 0.3:
+    is_unbroken = clip.label in palette.unbroken
+    if events and not is_unbroken and rng.random() < 0.3:
         take = _repeated(clip, events, rng)
     else:
         seconds = len(clip.samples) / RATE
@@ -151,7 +195,8 @@ def _take(clip: TimedClip, palette: Palette, rng: np.random.Generator) -> _Take:
         start = rng.uniform(0, seconds - length)
         take = _cut(clip, start, start + length, 0.05)
 
-    return _varied(take, float(np.exp(rng.uniform(-0.25, 0.25))), palette, 0.4, rng)
+    spread = 0.06 if is_unbroken else 0.25
+    return _varied(take, float(np.exp(rng.uniform(-spread, spread))), palette, 0.4, rng)
 
 
 def _varied(

@@ -70,9 +70,17 @@ class Arrays:
     def with_array(self, name: str, array: Array) -> "Arrays":
         return Arrays({**self._arrays, self._prefix + name: array}, self._prefix)
 
-    def floats(self, name: str, *shape: int | None, dtype: type = np.float64) -> Array:
-        """None in `shape` stands for any size."""
-        return self._take(name, shape, "f").astype(dtype)
+    def floats(
+        self, name: str, *shape: int | None, dtype: type = np.float64, most: float = 1e9
+    ) -> Array:
+        """None in `shape` stands for any size. No fit gives a magnitude over `most`."""
+        array = self._take(name, shape, "f")
+        if (largest := float(np.abs(array).max(initial=0))) > most:
+            raise ValueError(f"{self._prefix}{name} holds {largest:.3g}, which no fit could give")
+        return array.astype(dtype)
+
+    def int8(self, name: str, *shape: int | None) -> Array:
+        return self._take(name, shape, "i").astype(np.int8)
 
     def indices(self, name: str, *shape: int | None, below: int) -> Array:
         array = self._take(name, shape, "iu")
