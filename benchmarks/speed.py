@@ -55,10 +55,7 @@ def stages(samples, parameters):
         return list(
             run(
                 Decoder(parameters, False),
-                (
-                    Scored(s, c.energy, s[:, :0], s[:, :0])
-                    for s, c in zip(scores, chunks, strict=True)
-                ),
+                (Scored(s, c.energy, *[s[:, :0]] * 3) for s, c in zip(scores, chunks, strict=True)),
             )
         )
 

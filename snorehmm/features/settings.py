@@ -88,7 +88,7 @@ class FeatureSettings:
     own : OwnFeatures, optional
     learned : bool
         In place of the MFCCs, 32 values from the hidden layers of the default model's net. They
-        tell sounds apart from far fewer examples, and suit diagonal Gaussians. They need the
+        tell sounds apart from fewer examples, and suit diagonal Gaussians. They need the
         default rate, window, step and pre-emphasis.
     """
 

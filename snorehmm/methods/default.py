@@ -37,7 +37,7 @@ RECIPE = Recipe(
     verify=True,  # Each sound is classified again, beside its neighbours and in its bout.
 )
 # A breath, a cough or speech is named only if it is twice as likely as all other sounds.
-FALLBACK = Fallback("other", 2 / 3)
+FALLBACK = Fallback("other", 2 / 3, ("breath", "cough", "speech"))
 SCENES, ENCODER_SCENES = 4500, 900
 
 

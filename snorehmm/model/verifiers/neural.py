@@ -22,23 +22,23 @@ _FULL_BIAS = 2.0
 
 
 class Fallback(NamedTuple):
-    """A sound is of the class `name` unless its own has the probability `least`.
+    """A sound is of one of the `classes` only if the decoder agrees, and else of the class `name`.
 
-    That is among the classes other than the target and the quiet one.
+    It also needs the share `least` of the probability that is not the target's or the quiet one's.
     """
 
     name: str
     least: float
+    classes: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class NeuralVerifier:
     """A sound is of the target class if its log odds against all the rest reach `threshold`.
 
-    Otherwise it takes the likeliest other class. With a `fallback`, only a rejected target does
-    so, and any other sound either keeps its decoded class or falls back. Its confidence is its
-    class's probability times `reliability`, which is how often the surest decisions were right on
-    held-out data.
+    Otherwise it takes the likeliest other class. A `fallback` may overrule that. Its confidence is
+    its class's probability times `reliability`, which is how often the surest decisions were right
+    on held-out data.
     """
 
     kind: ClassVar[str] = "neural"
@@ -73,7 +73,10 @@ class NeuralVerifier:
     def restored(cls, header: Mapping[str, Any], arrays: Arrays, layout: Layout) -> Self:
         classes, bouts, fallback = len(layout.names), header["bouts"], header["fallback"]
         if fallback:
-            checks.one_of("The fallback class", fallback["name"], layout.names)
+            for name in (fallback["name"], *fallback["classes"]):
+                checks.one_of("A class of the fallback", name, layout.names)
+            least = checks.number("least", fallback["least"], 0, 1)
+            fallback = Fallback(fallback["name"], least, tuple(fallback["classes"]))
         hidden = Affine.restored(arrays, "hidden", cues.cue_count(classes), None)
         return cls(
             hidden,
@@ -82,8 +85,7 @@ class NeuralVerifier:
             checks.number("The reliability", header["reliability"], 0, 1),
             # Every setting must be there: a default could change under the file's owner.
             bouts and Bouts(**{name: bouts[name] for name in vars(Bouts())}),
-            fallback
-            and Fallback(fallback["name"], checks.number("least", fallback["least"], 0, 1)),
+            fallback,
         )
 
 
@@ -143,9 +145,11 @@ class NeuralRelabeller:
         """The verifier knows few long or strange sounds, so alone it may not name one."""
         layout, target = self._layout, self._layout.target_unit
         is_rival = ~np.isin(layout.names, [layout.target, layout.quiet or layout.target])
-        named = np.where((units == target) | (winners == target), winners, units)
-        is_doubtful = odds[np.arange(len(odds)), named] < fallback.least * odds[:, is_rival].sum(1)
-        return np.where(is_rival[named] & is_doubtful, layout.names.index(fallback.name), named)
+        is_disputed = (units != winners) & (units != target)
+        own, rivals = odds[np.arange(len(odds)), winners], odds[:, is_rival].sum(axis=1)
+        is_guarded = np.isin(layout.names, fallback.classes)[winners]
+        falls_back = is_guarded & (is_disputed | (own < fallback.least * rivals))
+        return np.where(falls_back, layout.names.index(fallback.name), winners)
 
     def _allowed(self, segments: Sequence[Segment], units: Array) -> Array:
         """(segments, classes): its own class, and those whose minimum duration it reaches."""
