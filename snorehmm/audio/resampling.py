@@ -6,15 +6,16 @@ from snorehmm.runtime.arrays import Array
 
 
 class Resampler:
-    """A stage of mono float32 blocks."""
+    """A stage of float32 blocks: (frames,), or (frames, channels) if there are several."""
 
-    def __init__(self, rate: float, new_rate: float) -> None:
+    def __init__(self, rate: float, new_rate: float, channels: int = 1) -> None:
         import soxr
 
-        self._stream = soxr.ResampleStream(rate, new_rate, 1)
+        self._stream = soxr.ResampleStream(rate, new_rate, channels)
+        self._nothing = np.empty((0, channels) if channels > 1 else 0, np.float32)
 
     def push(self, samples: Array) -> list[Array]:
         return [self._stream.resample_chunk(np.ascontiguousarray(samples))]
 
     def close(self) -> list[Array]:
-        return [self._stream.resample_chunk(np.empty(0, np.float32), last=True)]
+        return [self._stream.resample_chunk(self._nothing, last=True)]

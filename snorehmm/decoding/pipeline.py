@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from snorehmm import checks
 from snorehmm.audio.conditioning import Conditioner
@@ -13,7 +14,7 @@ from snorehmm.audio.reader import Reader
 from snorehmm.audio.source import Block
 from snorehmm.decoding.method import Job, Method
 from snorehmm.runtime.executors import progress_bar
-from snorehmm.runtime.stages import Chain
+from snorehmm.runtime.stages import Chain, Stage
 from snorehmm.runtime.threads import read_ahead, thread_pool
 from snorehmm.segments import SILENCE, Segment, Timeline
 
@@ -25,12 +26,22 @@ def sensitivity_bias(sensitivity: float) -> float:
     return 2 * checks.number("sensitivity", sensitivity, 0, 1) - 1
 
 
+class Taps(NamedTuple):
+    """Stages that see the sound on its way to the method, and pass it on."""
+
+    recorded: Stage = Chain()
+    mono: Stage = Chain()
+
+
+_NO_TAPS = Taps()
+
+
 class Analysis:
     """A stage from blocks as recorded to segments, whose times count from the job's origin."""
 
-    def __init__(self, method: Method, job: Job, name: str) -> None:
+    def __init__(self, method: Method, job: Job, name: str, taps: Taps = _NO_TAPS) -> None:
         self.conditioner = Conditioner(method._sample_rate, name)
-        self._chain = Chain(self.conditioner, method._stage(job))
+        self._chain = Chain(taps.recorded, self.conditioner, taps.mono, method._stage(job))
         self._origin, self._quiet = job.origin, SILENCE if SILENCE in method.classes else None
 
     def push(self, block: Block) -> list[Segment]:
@@ -59,6 +70,7 @@ def analyse(
     sensitivity: float = 0.5,
     threads: int | None = 1,
     on_block: Callable[[float], object] | None = None,
+    taps: Taps = _NO_TAPS,
 ) -> Timeline:
     """With several threads, one decodes the file while the others analyse what came before.
 
@@ -71,7 +83,7 @@ def analyse(
         if pool is not None and reader.source is not None:
             blocks = cleanup.enter_context(closing(read_ahead(blocks, _BLOCKS_AHEAD)))
         job = Job(sensitivity_bias(sensitivity), pool, replay, reader.columns, reader.start)
-        analysis = Analysis(method, job, reader.name)
+        analysis = Analysis(method, job, reader.name, taps)
         for block in blocks:
             segments += analysis.push(block)
             if on_block is not None:

@@ -48,6 +48,22 @@ def run(stage: Stage, items: Iterable[Any]) -> Iterator[Any]:
     yield from stage.close()
 
 
+class Tee:
+    """Pass each item on, and through a side stage too, whose `outputs` are kept."""
+
+    def __init__(self, side: Stage) -> None:
+        self._side = side
+        self.outputs: list[Any] = []
+
+    def push(self, item: Any) -> list[Any]:
+        self.outputs += self._side.push(item)
+        return [item]
+
+    def close(self) -> list[Any]:
+        self.outputs += self._side.close()
+        return []
+
+
 class Map:
     """Apply a pure function, keeping the order; on a pool, `depth` items are in flight.
 

@@ -1,0 +1,1 @@
+"""Telling two sleepers' snores apart. docs/method.md describes each step."""

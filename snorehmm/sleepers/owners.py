@@ -1,0 +1,152 @@
+"""For each way of recording: the probability that each snore is the second sleeper's."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+
+from snorehmm.runtime.arrays import Array
+from snorehmm.segments import Segment
+from snorehmm.sleepers import features
+from snorehmm.sleepers.attribution import FEWEST_SNORES, Gaussians, Snores, fewer, sides
+from snorehmm.sleepers.evidence import OTHER_VOICE, are_two
+from snorehmm.sleepers.features import CEPSTRA
+from snorehmm.sleepers.tracks import Track
+
+Examples = tuple[Sequence[Segment], Sequence[Segment]]
+_CERTAIN = 50.0
+# Log odds for each decibel of nearness, and the most that it gives.
+_PER_DECIBEL, _MOST_FROM_NEARNESS = 1.5, 8.0
+# Two groups are two sleepers if each is nearer its own phone, and they differ by this much.
+_OWN_SIDE_DB, _APART_DB = 0.5, 3.0
+# A snore is not of a known sleeper if it is this many times their usual squared distance away.
+_STRANGE = 4.0
+_LEAST_SHARE = 0.1
+
+
+def _snores(track: Track, sounds: list[Segment], examples: Examples) -> Snores:
+    onsets, prior = np.array([s.start for s in sounds]), np.zeros(len(sounds))
+    for sign, own in zip((-1, 1), map(set, examples), strict=True):
+        prior[[s in own for s in sounds]] = sign * _CERTAIN
+    return Snores(onsets, features.of_sounds(track.means(sounds), track.noise), prior)
+
+
+def is_shared(track: Track, sounds: list[Segment]) -> Array:
+    """Whether the other phone was recording all through each sound."""
+    is_dead = np.append(0, np.cumsum(track.spectra[:, 1].sum(axis=1) == 0))
+    parts = map(track.slices, sounds)
+    return np.array(
+        [is_dead[min(p.stop, len(is_dead) - 1)] == is_dead[p.start] for p in parts], bool
+    )
+
+
+def by_two_phones(track: Track, examples: Examples) -> tuple[Array, float]:
+    """The first sleeper is at this phone. Also gives the nearness midway between the two."""
+    shared = is_shared(track, track.snores)
+    probabilities, sounds = np.zeros(len(shared)), list(compress(track.snores, shared))
+    if not sounds:
+        return probabilities, 0.0
+    probabilities[shared], middle = _by_nearness(track, sounds, examples)
+    if not shared.all():
+        snores = _snores(track, track.snores, examples)
+        snores = replace(snores, features=snores.features[:, :CEPSTRA])
+        probabilities[~shared] = _by_timbre(snores, shared, probabilities[shared])[~shared]
+    return probabilities, middle
+
+
+def _by_nearness(track: Track, sounds: list[Segment], examples: Examples) -> tuple[Array, float]:
+    """Each phone's room noise stands in for its gain, until two snorers show the middle."""
+    snores, nearness = (
+        _snores(track, sounds, examples),
+        features.nearness(track.means(sounds), track.noise),
+    )
+
+    def log_odds(middle: float) -> Array:
+        return np.asarray(
+            np.clip(_PER_DECIBEL * (nearness - middle), -_MOST_FROM_NEARNESS, _MOST_FROM_NEARNESS)
+        )
+
+    for guess in (snores.refined(snores.decoded(log_odds(0))), snores.split()):
+        if fewer(guess) < FEWEST_SNORES:
+            continue
+        near, far = sorted(float(np.median(side)) for side in sides(nearness, guess))
+        is_opposite = near < -_OWN_SIDE_DB and far > _OWN_SIDE_DB
+        if far - near > _APART_DB and (is_opposite or are_two(track, sounds, snores, guess)):
+            middle = (near + far) / 2
+            guided = replace(snores, prior=snores.prior + log_odds(middle))
+            return guided.refined(guided.decoded(0 * nearness)), middle
+    # One snorer, but for snores that are plainly on the other side.
+    usual = float(np.median(nearness))
+    return snores.decoded(log_odds(-np.sign(usual) * _APART_DB)), 0.0
+
+
+def _by_timbre(snores: Snores, is_known: Array, known: Array) -> Array:
+    gaussians = Gaussians.fitted(snores.features[is_known], known)
+    if fewer(known) >= FEWEST_SNORES:
+        return snores.decoded(gaussians.log_odds(snores.features))
+    if np.mean(known) < 0.5:
+        return np.zeros(len(snores.onsets))
+    distances = gaussians.distances(snores.features)[:, 1]
+    limit = _STRANGE * np.percentile(distances[is_known], 90) + 1
+    return snores.decoded(3 * np.log(limit / (1 + distances)))
+
+
+def by_one_recorder(track: Track, examples: Examples, voices: Sequence[Array]) -> Array:
+    """`voices` are the timbres of each sleeper's snores on another night; there may be none."""
+    snores = _snores(track, track.snores, examples)
+    if not track.snores:
+        return np.zeros(0)
+    split = replace(snores, prior=0.0).split()
+    if all(examples):
+        return _by_examples(track, snores, examples, split)
+    if not are_two(track, track.snores, snores, split):
+        split = np.zeros(len(split))
+    if any(examples):
+        who = int(bool(examples[1]))
+        given = features.of_sounds(track.means(list(examples[who])), track.noise)
+        return _named(snores.features, split, given, who, np.inf)
+    timbres = snores.features[:, 1:CEPSTRA]
+    if len(voices) == 2:
+        return _by_voices(snores, timbres, voices, split)
+    if voices:
+        return _named(timbres, split, voices[0], 0, OTHER_VOICE)
+    return 1 - split if split[0] >= 0.5 else split
+
+
+def _gaussians(first: Array, second: Array) -> Gaussians:
+    return Gaussians.fitted(
+        np.vstack([first, second]), np.repeat([0.0, 1.0], [len(first), len(second)])
+    )
+
+
+def _by_examples(track: Track, snores: Snores, examples: Examples, split: Array) -> Array:
+    """The night's own division, if it parts the examples too: a few may all be of one position."""
+    given = [features.of_sounds(track.means(list(own)), track.noise) for own in examples]
+    if fewer(split) >= FEWEST_SNORES:
+        gaussians = Gaussians.fitted(snores.features, split)
+        first, second = (np.mean(gaussians.log_odds(rows) > 0) for rows in given)
+        if abs(second - first) > 0.6:
+            return snores.refined(split if second > first else 1 - split)
+    return snores.refined(snores.decoded(_gaussians(*given).log_odds(snores.features)))
+
+
+def _by_voices(snores: Snores, timbres: Array, voices: Sequence[Array], split: Array) -> Array:
+    """Another night has another colour, so the night's own division counts if the voices agree."""
+    gaussians = _gaussians(*voices)
+    log_odds = gaussians.log_odds(timbres)
+    if fewer(split):
+        first, second = (np.median(side) for side in sides(log_odds, split))
+        if abs(second - first) > np.median(np.abs(gaussians.log_odds(np.vstack(voices)))) / 2:
+            return split if second > first else 1 - split
+    guess = snores.decoded(log_odds)
+    return snores.refined(guess) if fewer(guess) > _LEAST_SHARE * len(guess) else guess
+
+
+def _named(rows: Array, split: Array, given: Array, who: int, furthest: float) -> Array:
+    """Sleeper `who` is the group nearer to the rows `given`; a lone group, only if it is near."""
+    first, second = (
+        np.linalg.norm(side.mean(axis=0) - given.mean(axis=0)) if len(side) else furthest
+        for side in sides(rows, split)
+    )
+    return split if (second < first) == bool(who) else 1 - split
