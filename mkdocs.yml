@@ -38,7 +38,7 @@ plugins:
             show_source: false
 nav:
   - Home: index.md
-  - Nights: [recording.md, live.md, checking.md, measures.md, formats.md]
+  - Nights: [recording.md, couples.md, live.md, checking.md, measures.md, formats.md]
   - Research: [training.md, toolkit.md, method.md, detectors.md]
   - Evidence: [model-card.md, benchmarks.md, yardsticks.md, citations.md]
   - API: [Overview: api.md, reference.md]

@@ -28,13 +28,7 @@ def score_room(model, dev):
 def score_couples(model, dev):
     from yardsticks import couples  # Only this one needs pyroomacoustics.
 
-    def together(audio, examples=None):
-        """The baseline: each sleeper is given every snore that their recorder holds."""
-        if isinstance(audio, dict):
-            return {name: snorehmm.segment(path, model=model) for name, path in audio.items()}
-        return dict.fromkeys(examples or "A", snorehmm.segment(audio, model=model))
-
-    return couples.score_couples(getattr(snorehmm, "segment_sleepers", together), dev)
+    return couples.score_couples(partial(snorehmm.segment_sleepers, model=model), dev)
 
 
 def score_fields(folder, settings):

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from snorehmm.api.model import Model, from_hmmlearn
     from snorehmm.api.nights import plot_nights
     from snorehmm.api.segmenting import extract_features, segment
+    from snorehmm.api.sleepers import Sleepers, segment_sleepers
     from snorehmm.api.stream import Stream
     from snorehmm.api.training import train, train_detector
     from snorehmm.api.validation import CrossValidation, cross_validate
@@ -78,6 +79,7 @@ __all__ = [
     "Segment",
     "Segmentation",
     "Series",
+    "Sleepers",
     "SnoreHMMError",
     "SnoreHMMWarning",
     "SoundClass",
@@ -99,6 +101,7 @@ __all__ = [
     "save_report",
     "segment",
     "segment_many",
+    "segment_sleepers",
     "suppress_noise",
     "train",
     "train_detector",
@@ -108,6 +111,7 @@ _HOMES = {
     "api.calibration": ("calibrate",),
     "api.loading": ("load_model",),
     "api.segmenting": ("extract_features", "segment"),
+    "api.sleepers": ("Sleepers", "segment_sleepers"),
     "api.stream": ("Stream",),
     "batch.many": ("segment_many",),
     "batch.outcomes": ("Batch", "Outcome"),

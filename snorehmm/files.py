@@ -1,6 +1,7 @@
 """Reading with clear errors, and writing that never leaves half a file."""
 
 import os
+import re
 import secrets
 import stat
 import tempfile
@@ -35,6 +36,11 @@ def as_path(path: PathLike) -> Path:
 def printable(name: object) -> str:
     """A file name that can be encoded, even if its bytes were not valid UTF-8."""
     return str(name).encode("utf-8", "backslashreplace").decode("utf-8")
+
+
+def file_safe(name: str) -> str:
+    """A user's word as part of a file name, on any system."""
+    return re.sub(r"[^\w-]+", "_", name)[:40]
 
 
 def open_to_read(path: PathLike) -> BinaryIO:

@@ -128,6 +128,11 @@ class Segmentation(Sequence[Segment]):
         return self._timeline.model
 
     @property
+    def sleeper(self) -> str | None:
+        """Whose result it is, if `segment_sleepers` made it."""
+        return self._timeline.sleeper.name if self._timeline.sleeper else None
+
+    @property
     def start_time(self) -> datetime | None:
         """The clock time of second 0, if known."""
         return self._timeline.start_time
@@ -170,6 +175,7 @@ class Segmentation(Sequence[Segment]):
 
     def __repr__(self) -> str:
         of = f" of {self.source}" if self.source else ""
+        of += f" for {self.sleeper}" if self.sleeper else ""
         snores = f", {len(self.snores):,} snores" if SNORE in self.classes else ""
         return f"<Segmentation{of}: {span_text(self.duration)}, {len(self):,} segments{snores}>"
 

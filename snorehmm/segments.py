@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Iterable
+from bisect import bisect_right
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
 from functools import lru_cache, total_ordering
@@ -19,6 +20,8 @@ SILENCE = "silence"
 OTHER, COUGH, SPEECH = "other", "cough", "speech"
 # A stretch that belongs to a partner or the television. It is neither measured nor learned from.
 NOT_SLEEPER = "not sleeper"
+# The kind of "not sleeper" that hides nothing, so that its time still counts as heard.
+PARTNER = "partner"
 BUNDLED_CLASSES = (SNORE, BREATH, SILENCE, "duvet", OTHER)
 MOST_HOURS = 240
 ClockSource = Literal["caller", "file", "name"]
@@ -116,6 +119,19 @@ class Finding:
 
 
 @dataclass(frozen=True)
+class Sleeper:
+    """Whose result a timeline is, where two shared the room.
+
+    `offsets` pairs some of its times with the seconds to add to get the partner's. There are none
+    if both are timed by one recording.
+    """
+
+    name: str
+    partner: str | None = None
+    offsets: tuple[tuple[float, float], ...] = ()
+
+
+@dataclass(frozen=True)
 class Timeline:
     """Segments with the facts of their recording: the data of a `Segmentation`.
 
@@ -141,6 +157,7 @@ class Timeline:
     checked: tuple[tuple[float, float], ...] = ()
     recording_seconds: float | None = field(default=None, compare=False)
     kinds: tuple[tuple[str, str], ...] = ()
+    sleeper: Sleeper | None = None
 
     @property
     def looked_until(self) -> float:
@@ -192,6 +209,23 @@ def cropped(segments: Iterable[Segment], start: float, end: float) -> list[Segme
         for s in segments
         if s.start < end and (s.end > start or s.start == start)
     ]
+
+
+def cut_out(
+    segments: Iterable[Segment], stretches: Sequence[Segment]
+) -> tuple[list[Segment], list[list[Segment]]]:
+    """What is left outside `stretches`, which are in order and apart; and what each touched."""
+    ends, touched, left = [s.end for s in stretches], [list[Segment]() for _ in stretches], []
+    for s in segments:
+        at, reached = bisect_right(ends, s.start), None
+        while at < len(stretches) and stretches[at].start < s.end:
+            touched[at].append(s)
+            if (s.start if reached is None else reached) < stretches[at].start:
+                left.append(replace(s, start=reached or s.start, end=stretches[at].start))
+            at, reached = at + 1, stretches[at].end
+        if reached is None or reached < s.end:
+            left.append(s if reached is None else replace(s, start=reached))
+    return left, touched
 
 
 def decibels(power: float) -> float:

@@ -17,6 +17,7 @@ import numpy as np
 import pytest
 import soundfile
 import surface
+from rooms import Room
 from sounds import RATE, encode, save_labelled, toy_recording, toy_sound
 
 import snorehmm
@@ -46,6 +47,11 @@ def test_python_in_the_docs(page, tmp_path, monkeypatch, sound, night):
     for name in ("night.m4a", "study/a.m4a"):
         encode(name, sound, "aac", RATE)
     night.filter("snore").save("night.txt")
+    if page.name == "couples.md":
+        room = Room([(0, 38)], [(40, 70)], 70)
+        sounds = [*room.phones().values(), room.mono()]
+        for name, samples in zip(("left", "right", "mono"), sounds, strict=True):
+            encode(f"{name}.m4a", samples, "aac", RATE)
     soundfile.write("tone.wav", 0.1 * np.sin(np.arange(RATE) * np.pi / 8), RATE)
     write_clips(Path("clips"))
     for seed, subject in enumerate(("a", "b", "c")):

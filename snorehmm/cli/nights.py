@@ -14,9 +14,10 @@ from snorehmm import synthetic
 from snorehmm.api.nights import checked_tags
 from snorehmm.audio import finding
 from snorehmm.batch.outcomes import records
+from snorehmm.cli import couples
 from snorehmm.cli.checking import recording_of
 from snorehmm.cli.output import analysis_options, check_picture, save_picture, show
-from snorehmm.clock import start_text
+from snorehmm.clock import clock_at, start_text
 from snorehmm.display import text_table
 from snorehmm.errors import InvalidValueError
 from snorehmm.files import as_path, check_writable, printable
@@ -87,7 +88,9 @@ def segment(options: Namespace) -> list[str] | None:
         if _is_from_wildcard(options.inputs):
             paths = finding.in_natural_order(paths)  # A shell puts part10 before part2.
         paths = [f for p in paths for f in (finding.audio_files(p) if p.is_dir() else [p])] or paths
-    elif len(paths) > 1 or paths[0].is_dir() or to_folder:
+    if couples.is_couple(options):
+        return _segment_couple(options, paths)
+    if not options.join and (len(paths) > 1 or paths[0].is_dir() or to_folder):
         return _segment_many(options)
     if output:
         format_of(output)
@@ -132,6 +135,36 @@ def segment(options: Namespace) -> list[str] | None:
     began = start_text(timeline_of(night))
     show(options, "\n".join(filter(None, [began, str(summary or table)])), data)
     return None
+
+
+def _segment_couple(options: Namespace, paths: list[Path]) -> list[str]:
+    if refused := [name for name in ("plot", "start", "end") if getattr(options, name)]:
+        raise InvalidValueError(f"--{refused[0]} is for one sleeper. For two, use the report.")
+    measuring = _measuring(options)
+    both, recordings = couples.separated(options, paths)
+    nights = dict(zip(both, _couple_on_the_clock(list(both.values()), options), strict=True))
+    if options.output:
+        files = couples.targets(options, list(both), recordings)
+        for night, file in zip(nights.values(), files, strict=True):
+            night.save(file, overwrite=options.overwrite)
+    summaries = {name: night.summary(**measuring) for name, night in nights.items()}
+    data = {
+        name: {"summary": summaries[name].to_dict(), "segments": list(map(asdict, night))}
+        for name, night in nights.items()
+    }
+    text = "\n\n".join([*(f"{name}\n{summary}" for name, summary in summaries.items()), str(both)])
+    show(options, text, {"confidence": both.confidence, "sleepers": data})
+    return []
+
+
+def _couple_on_the_clock(nights: list[Segmentation], options: Namespace) -> list[Segmentation]:
+    """--start-time is that of the first recording; the other's follows from their sound."""
+    first, *others = (_on_the_clock(night, options) for night in nights)
+    sleeper = timeline_of(first).sleeper
+    if options.start_time and first.start_time and sleeper and sleeper.offsets:
+        began = clock_at(first.start_time, -sleeper.offsets[0][1])
+        others = [night.with_start_time(began) for night in others]
+    return [first, *others]
 
 
 def _segment_many(options: Namespace) -> list[str]:

@@ -17,9 +17,12 @@ _EXAMPLES = {
         "segment night.m4a -o night.TextGrid --plot night.png",
         "segment part1.wav part2.wav --join --json",
         "segment study/ -o results/",
+        "segment left.m4a right.m4a --sleepers ann bob -o results/",
+        "segment mono.m4a --examples ann=61.8,66 bob=904.2,909.1",
     ],
     "report": [
         "report night.m4a --clips",
+        "report left.m4a right.m4a --sleepers ann bob --clips",
         "report marked.txt --audio night.m4a",
         "report night.m4a -o night.pdf --start-time 2026-03-28T23:10 --time-zone Europe/London",
         'report mon.json tue.json wed.m4a --tags alcohol "alcohol,on my side" "" -o trend.html',
@@ -83,6 +86,14 @@ def old_and_new(text: str) -> tuple[str, str | None]:
     return old, new or None
 
 
+def name_and_examples(text: str) -> tuple[str, list[float] | str]:
+    name, given = text.split("=", 1)
+    try:
+        return name, [float(seconds) for seconds in given.split(",")]
+    except ValueError:
+        return name, given
+
+
 def parser() -> argparse.ArgumentParser:
     def described(about: str, examples: list[str]) -> dict[str, Any]:
         epilog = "examples:\n" + "\n".join(f"  snorehmm {example}" for example in examples)
@@ -100,8 +111,12 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, about, groups in (
         ("demo", "segment a synthetic night and plot it", (_demo,)),
-        ("segment", "find the snores in a recording, or in many", (_segment, _analysis, _night)),
-        ("report", "write an HTML or PDF report", (_report, _analysis, _night)),
+        (
+            "segment",
+            "find the snores in a recording, or in many",
+            (_segment, _analysis, _night, _couple),
+        ),
+        ("report", "write an HTML or PDF report", (_report, _analysis, _night, _couple)),
         ("listen", "print each sound as it ends, from a microphone or a pipe", (_listen, _model)),
         ("relabel", "correct one stretch of a result", (_relabel,)),
         (
@@ -264,6 +279,24 @@ def _night(add: Any) -> None:
     add("--lights-off", type=time_or_seconds, metavar="WHEN", help="HH:MM on the clock, or seconds")
     add("--lights-on", type=time_or_seconds, metavar="WHEN", help="HH:MM on the clock, or seconds")
     add("--calibration", type=float, metavar="DB", help="dB SPL minus dBFS for this microphone")
+
+
+def _couple(add: Any) -> None:
+    add(
+        "--sleepers",
+        nargs="*",
+        metavar="NAME",
+        help="two share the room: a name for each of two recordings, or one recording of both",
+    )
+    add(
+        "--examples",
+        nargs="+",
+        type=name_and_examples,
+        metavar="NAME=SECONDS",
+        help="times within a sleeper's snores, with commas; or NAME=FILE, their corrections",
+    )
+    add("--voices", metavar="FILE", help="recognise the sleepers that --save-voices kept")
+    add("--save-voices", metavar="FILE", help="keep the sleepers for other nights, as JSON")
 
 
 def _reading(add: Any) -> None:

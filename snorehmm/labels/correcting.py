@@ -1,21 +1,22 @@
 """A person's correction of one stretch. report/night.js does the same in the browser."""
 
 import math
-from bisect import bisect_right
-from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import pairwise
+from operator import add
 
 from snorehmm.segments import (
     BREATH,
     NOT_SLEEPER,
     OTHER,
+    PARTNER,
     SILENCE,
     SNORE,
     SPEECH,
     Segment,
     Timeline,
     cropped,
+    cut_out,
     decibels,
     united,
 )
@@ -28,6 +29,8 @@ _LOOSE_EDGE = 0.5
 _LONGEST_EVENT = 5.0
 # These go on for a time. The sounds of every other class are events, which are counted.
 _CONTINUOUS = (SILENCE, OTHER, "duvet", SPEECH, NOT_SLEEPER)
+# A long stretch of one of these renames each such event in it, and leaves the time between them.
+_TAKEN_FOR = {BREATH: {SNORE, BREATH}, PARTNER: {SNORE, PARTNER}, SNORE: {SNORE, PARTNER}}
 
 
 def corrected(timeline: Timeline, start: float, end: float, kind: str) -> Timeline:
@@ -47,9 +50,10 @@ def _stretches(
     own = [s for s in events if kind in (s.kind, s.label) and kind not in _CONTINUOUS]
     meant = [s for s in own if 2 * _overlap(s, start, end) >= min(s.duration, end - start)]
     is_long = end - start > _LONGEST_EVENT
-    if label == BREATH and is_long:  # Plain breathing, some of which was taken for snoring.
-        breaths = [s for s in events if s.label in (SNORE, BREATH) and _holds_middle(s, start, end)]
-        meant = breaths if len(breaths) > 1 else meant
+    if is_long and (kind != SNORE or len(meant) < 2):
+        alike = [s for s in events if {s.label, s.kind} & _TAKEN_FOR.get(kind, set())]
+        alike = [s for s in alike if _holds_middle(s, start, end)]
+        meant = alike if len(alike) > 1 else meant
     is_apart = any(b.start - a.end >= _LOOSE_EDGE for a, b in pairwise(meant))
     if len(meant) > 1 and (is_long or is_apart):
         return [(s.start, s.end, s.kind if s.label == label else kind) for s in meant]
@@ -81,21 +85,9 @@ def _holds_middle(segment: Segment, start: float, end: float) -> bool:
 
 def _painted(timeline: Timeline, stretches: list[Segment]) -> Timeline:
     """With `stretches`, which are in order and of one label, in place of what lay there."""
-    ends, under = [s.end for s in stretches], [list[Segment]() for _ in stretches]
-
-    def outside(segments: Iterable[Segment]) -> Iterator[Segment]:
-        for s in segments:
-            at, reached = bisect_right(ends, s.start), None
-            while at < len(stretches) and stretches[at].start < s.end:
-                under[at].append(s)
-                if (s.start if reached is None else reached) < stretches[at].start:
-                    yield replace(s, start=reached or s.start, end=stretches[at].start)
-                at, reached = at + 1, stretches[at].end
-            if reached is None or reached < s.end:
-                yield s if reached is None else replace(s, start=reached)
-
-    segments, set_aside = list(outside(timeline.segments)), list(outside(timeline.set_aside))
-    for stretch, touched in zip(stretches, under, strict=True):
+    segments, under = cut_out(timeline.segments, stretches)
+    set_aside, hidden = cut_out(timeline.set_aside, stretches)
+    for stretch, touched in zip(stretches, map(add, under, hidden), strict=True):
         level_db, level_dba = _levels(touched, stretch.start, stretch.end)
         segments.append(replace(stretch, level_db=level_db, confidence=1.0, level_dba=level_dba))
         if level_db != -math.inf:  # A mute stays one, whatever it is called.
@@ -107,7 +99,7 @@ def _painted(timeline: Timeline, stretches: list[Segment]) -> Timeline:
         set_aside=tuple(sorted(set_aside)),
         classes=tuple(dict.fromkeys([*timeline.classes, stretches[0].label])),
         checked=united([*timeline.checked, *((s.start, s.end) for s in stretches)]),
-        end=max(timeline.end, *ends),
+        end=max(timeline.end, stretches[-1].end),
     )
 
 

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import asdict
 from datetime import datetime
 from typing import Any, get_args
 from zoneinfo import ZoneInfo
@@ -16,6 +17,7 @@ from snorehmm.segments import (
     ClockSource,
     Finding,
     Segment,
+    Sleeper,
     Timeline,
     kinds_in,
     united,
@@ -49,6 +51,7 @@ def heading(timeline: Timeline) -> dict[str, Any]:
         "start_time_source": timeline.start_time_source,
         "classes": timeline.classes,
         "kinds": dict(timeline.kinds),
+        "sleeper": timeline.sleeper and asdict(timeline.sleeper),
         "findings": [{"code": f.code, "message": f.message} for f in timeline.findings],
         "checked": timeline.checked,
         "columns": COLUMNS,
@@ -138,7 +141,7 @@ def _timeline(data: dict[str, Any]) -> Timeline:
         fields["label"] = names.get(fields["label"], fields["label"])
     segments, set_aside = [Segment(**f) for f in kept], sorted(Segment(**f) for f in filtered)
     kinds = {_text(kind): _text(label) for kind, label in dict(data.get("kinds", {})).items()}
-    kinds = kinds_in([*segments, *set_aside]) | kinds
+    kinds |= kinds_in([*segments, *set_aside]) | kinds
     began = None if data["start_time"] is None else datetime.fromisoformat(data["start_time"])
     if began and data["time_zone"]:
         began = began.astimezone(ZoneInfo(data["time_zone"]))
@@ -161,4 +164,13 @@ def _timeline(data: dict[str, Any]) -> Timeline:
         united((float(start), float(end)) for start, end in data.get("checked", ())),
         None if data.get("recording_seconds") is None else float(data["recording_seconds"]),
         tuple(kinds.items()),
+        _sleeper(data["sleeper"]) if data.get("sleeper") else None,
+    )
+
+
+def _sleeper(data: dict[str, Any]) -> Sleeper:
+    return Sleeper(
+        _text(data["name"]),
+        None if data["partner"] is None else _text(data["partner"]),
+        tuple((float(time), float(offset)) for time, offset in data["offsets"]),
     )

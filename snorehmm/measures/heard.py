@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from snorehmm.runtime.arrays import Array
-from snorehmm.segments import NOT_SLEEPER, Segment, united
+from snorehmm.segments import NOT_SLEEPER, PARTNER, Segment, united
 
 # A gate closes for less than this, and closes again within it.
 _GATE_SECONDS = 8.0
@@ -25,7 +25,7 @@ def unheard_spans(segments: Sequence[Segment]) -> Array:
     is_short = spans[:, 1] - spans[:, 0] < _GATE_SECONDS
     is_close = np.pad(spans[1:, 0] - spans[:-1, 1] < _GATE_SECONDS, 1)[: len(spans) + 1]
     mutes = spans[~(is_short & (is_close[:-1] | is_close[1:]))].tolist()
-    drowned = [(s.start, s.end) for s in segments if s.label == NOT_SLEEPER]
+    drowned = [(s.start, s.end) for s in segments if s.label == NOT_SLEEPER and s.kind != PARTNER]
     return np.array(united([*map(tuple, mutes), *drowned])).reshape(-1, 2)
 
 

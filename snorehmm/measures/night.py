@@ -15,7 +15,7 @@ from snorehmm.measures.heard import covered, unheard_spans
 from snorehmm.measures.selection import Names, as_names, has_class, of_class
 from snorehmm.measures.windows import Windows
 from snorehmm.runtime.arrays import Array
-from snorehmm.segments import BREATH, COUGH, SILENCE, SNORE, Segment, Timeline, is_of
+from snorehmm.segments import BREATH, COUGH, NOT_SLEEPER, SILENCE, SNORE, Segment, Timeline, is_of
 
 
 @dataclass(frozen=True)
@@ -79,6 +79,7 @@ class Measures:
         interruptions = [
             *self._breaths,
             *(s for s in self.timeline.set_aside if is_of(s, as_names(self.snore))),
+            *(s for s in self._whole.segments if s.label == NOT_SLEEPER),
             *(Segment(start, end, "") for start, end in self.unheard.tolist()),
         ]
         sounds = [s for s in self._whole.segments if not is_of(s, cast)]

@@ -140,14 +140,16 @@ def _followed(
     return ClockMap(knots * SLICE_SECONDS, offsets * SLICE_SECONDS)
 
 
-def with_other_phone(own: Track, other: Track, clock: ClockMap) -> Track:
+def with_other_phone(own: Track, other: Track, clock: ClockMap | None) -> Track:
     """`own`, with the other's power at the same moments as a second plane."""
+    spectra = np.pad(own.spectra, ((0, 0), (0, 1), (0, 0)))
+    if clock is None:
+        return Track(own.timeline, spectra)
     middles = (np.arange(len(own.spectra)) + 0.5) * SLICE_SECONDS
     places = clock(middles) / SLICE_SECONDS - 0.5
     inside = np.flatnonzero((places > -0.5) & (places < len(other.spectra) - 0.5))
     before = np.clip(np.floor(places[inside]).astype(int), 0, len(other.spectra) - 1)
     after = np.minimum(before + 1, len(other.spectra) - 1)
     share = np.clip(places[inside] - before, 0, 1).astype(np.float32)[:, None]
-    spectra = np.pad(own.spectra, ((0, 0), (0, 1), (0, 0)))
     spectra[inside, 1] = (1 - share) * other.spectra[before, 0] + share * other.spectra[after, 0]
     return Track(own.timeline, spectra)

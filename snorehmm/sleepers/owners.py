@@ -1,5 +1,6 @@
 """For each way of recording: the probability that each snore is the second sleeper's."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
@@ -19,7 +20,7 @@ _CERTAIN = 50.0
 # Log odds for each decibel of nearness, and the most that it gives.
 _PER_DECIBEL, _MOST_FROM_NEARNESS = 1.5, 8.0
 # Two groups are two sleepers if each is nearer its own phone, and they differ by this much.
-_OWN_SIDE_DB, _APART_DB = 0.5, 3.0
+_OWN_SIDE_DB, _APART_DB, _CLEAR_DB = 0.5, 3.0, 8.0
 # A snore is not of a known sleeper if it is this many times their usual squared distance away.
 _STRANGE = 4.0
 _LEAST_SHARE = 0.1
@@ -55,6 +56,15 @@ def by_two_phones(track: Track, examples: Examples) -> tuple[Array, float]:
     return probabilities, middle
 
 
+def certainty_of_sides(track: Track, middle: float) -> float:
+    """How sure nearness alone is of a typical snore. Phones that lie together give 0.5."""
+    sounds = list(compress(track.snores, is_shared(track, track.snores)))
+    if not sounds:
+        return 0.5 if track.snores else 1.0
+    margin = np.median(np.abs(features.nearness(track.means(sounds), track.noise) - middle))
+    return float(1 / (1 + np.exp(-_PER_DECIBEL * margin)))
+
+
 def _by_nearness(track: Track, sounds: list[Segment], examples: Examples) -> tuple[Array, float]:
     """Each phone's room noise stands in for its gain, until two snorers show the middle."""
     snores, nearness = (
@@ -70,12 +80,19 @@ def _by_nearness(track: Track, sounds: list[Segment], examples: Examples) -> tup
     for guess in (snores.refined(snores.decoded(log_odds(0))), snores.split()):
         if fewer(guess) < FEWEST_SNORES:
             continue
-        near, far = sorted(float(np.median(side)) for side in sides(nearness, guess))
-        is_opposite = near < -_OWN_SIDE_DB and far > _OWN_SIDE_DB
-        if far - near > _APART_DB and (is_opposite or are_two(track, sounds, snores, guess)):
-            middle = (near + far) / 2
-            guided = replace(snores, prior=snores.prior + log_odds(middle))
-            return guided.refined(guided.decoded(0 * nearness)), middle
+        first, second = (float(np.median(side)) for side in sides(nearness, guess))
+        near, far = sorted([first, second])
+        is_opposite = near < -_OWN_SIDE_DB and far > _OWN_SIDE_DB and far - near > _APART_DB
+        middle = (near + far) / 2
+        # A partner's breath under some of the snores also makes a group, but of the same voice.
+        timbres = [side.mean(axis=0) for side in sides(snores.features[:, 1:CEPSTRA], guess)]
+        is_distinct = abs(middle) < far - near or math.dist(*timbres) > OTHER_VOICE / 2
+        may_be_two = is_distinct and far - near > _APART_DB / 2
+        if is_opposite or (may_be_two and are_two(track, sounds, snores, guess)):
+            # The less the phones differ, the more is left to timbre and rhythm.
+            weight = min(1.0, (far - near) / _CLEAR_DB) ** 2
+            guided = replace(snores, prior=snores.prior + weight * log_odds(middle))
+            return guided.refined(guess if first < second else 1 - guess), middle
     # One snorer, but for snores that are plainly on the other side.
     usual = float(np.median(nearness))
     return snores.decoded(log_odds(-np.sign(usual) * _APART_DB)), 0.0

@@ -1,5 +1,6 @@
 """What `Model.adapt` and `Model.extended` do with the data that they are given."""
 
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,12 +9,13 @@ from functools import partial
 import numpy as np
 
 from snorehmm import checks
-from snorehmm.errors import LabelError, ModelError
+from snorehmm.errors import LabelError, ModelError, SnoreHMMWarning
 from snorehmm.features.settings import suits_encoder
 from snorehmm.labels.names import LabelMap, spellings
 from snorehmm.model.network import labels_of
 from snorehmm.model.parameters import Parameters
 from snorehmm.runtime.executors import Dispatcher
+from snorehmm.segments import NOT_SLEEPER
 from snorehmm.training.adaptation import adapted, completed
 from snorehmm.training.lessons_fit import Example, encoder_for, labelled_examples, taught
 from snorehmm.training.recordings import (
@@ -42,7 +44,10 @@ def adapted_to(
     is_own_output: bool,
     dispatcher: Dispatcher,
 ) -> Parameters:
-    given = [labelled(as_given(r), parameters.names, unlabelled, label_map) for r in recordings]
+    given = list(map(as_given, recordings))
+    if NOT_SLEEPER not in parameters.names and not clips:
+        _refer_partners(given)
+    given = [labelled(recording, parameters.names, unlabelled, label_map) for recording in given]
     if not is_own_output and unlabelled is None and are_marks(given):
         given = [completed(parameters, recording) for recording in given]
     clips = _renamed(clips, label_map, parameters.names)
@@ -100,6 +105,19 @@ def extended(
             f"must stand out from the room, and each label must cover most of its sound."
         )
     return taught(parameters, examples, False)
+
+
+def _refer_partners(given: Sequence[Labelled]) -> None:
+    """A model knows kinds of sound, and not whose they are."""
+    labels = {segment.label for recording in given for segment in recording.segments}
+    advice = (
+        f"A model cannot learn whose a snore is from stretches marked {NOT_SLEEPER!r}. To tell two "
+        f"sleepers apart, give the result to segment_sleepers() in examples= (--examples)."
+    )
+    if labels == {NOT_SLEEPER}:
+        raise LabelError(advice)
+    if NOT_SLEEPER in labels:
+        warnings.warn(f"{advice} The other labels were used.", SnoreHMMWarning, stacklevel=2)
 
 
 def _renamed(clips: Sequence[Clip], label_map: LabelMap | None, known: Sequence[str]) -> list[Clip]:
