@@ -1,6 +1,5 @@
 """For each way of recording: the probability that each snore is the second sleeper's."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
@@ -67,10 +66,9 @@ def certainty_of_sides(track: Track, middle: float) -> float:
 
 def _by_nearness(track: Track, sounds: list[Segment], examples: Examples) -> tuple[Array, float]:
     """Each phone's room noise stands in for its gain, until two snorers show the middle."""
-    snores, nearness = (
-        _snores(track, sounds, examples),
-        features.nearness(track.means(sounds), track.noise),
-    )
+    snores, spectra = _snores(track, sounds, examples), track.means(sounds)
+    nearness = features.nearness(spectra, track.noise)
+    balance = 10 * np.diff(np.log10(spectra.sum(axis=2) + 1e-30))[:, 0]
 
     def log_odds(middle: float) -> Array:
         return np.asarray(
@@ -84,10 +82,9 @@ def _by_nearness(track: Track, sounds: list[Segment], examples: Examples) -> tup
         near, far = sorted([first, second])
         is_opposite = near < -_OWN_SIDE_DB and far > _OWN_SIDE_DB and far - near > _APART_DB
         middle = (near + far) / 2
-        # A partner's breath under some of the snores also makes a group, but of the same voice.
-        timbres = [side.mean(axis=0) for side in sides(snores.features[:, 1:CEPSTRA], guess)]
-        is_distinct = abs(middle) < far - near or math.dist(*timbres) > OTHER_VOICE / 2
-        may_be_two = is_distinct and far - near > _APART_DB / 2
+        # A partner's breath under some snores moves their faint bands, but hardly their power.
+        moved = np.ptp([np.median(side) for side in sides(balance, guess)])
+        may_be_two = min(far - near, moved) > _APART_DB / 2
         if is_opposite or (may_be_two and are_two(track, sounds, snores, guess)):
             # The less the phones differ, the more is left to timbre and rhythm.
             weight = min(1.0, (far - near) / _CLEAR_DB) ** 2
