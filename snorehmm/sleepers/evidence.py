@@ -27,11 +27,15 @@ _TWO_RHYTHMS, _PER_SNORE = 6.0, 0.02
 _LEAST_SHARE = 0.1
 # Two sounds that keep so steady a phase are the halves of one breath.
 _LOCKED = 0.85
+# A partner's breath under some snores makes a group too, but moves less of their power than this.
+_LEAST_MOVED = 0.3
 
 
 def are_two(track: Track, sounds: list[Segment], snores: Snores, probabilities: Array) -> bool:
     """`sounds` are the segments of `snores`."""
     if (rarer := fewer(probabilities)) < FEWEST_SNORES:
+        return False
+    if _power_moved(track, sounds, probabilities) < _LEAST_MOVED:
         return False
     first, second = sides(snores.features, probabilities)
     difference = second.mean(axis=0) - first.mean(axis=0)
@@ -47,6 +51,14 @@ def are_two(track: Track, sounds: list[Segment], snores: Snores, probabilities: 
     is_unlike = np.linalg.norm(difference[1:]) > OTHER_VOICE and rarer > _LEAST_SHARE * len(sounds)
     is_apart = is_unlike or gain > _TWO_RHYTHMS + _PER_SNORE * rarer
     return bool(is_apart and _phase_locking(*sorted(onsets, key=len)) < _LOCKED)
+
+
+def _power_moved(track: Track, sounds: list[Segment], probabilities: Array) -> float:
+    """The L1 distance between the groups' typical spectra, each scaled to a power of 1."""
+    spectra = track.means(sounds)
+    shares = spectra / (spectra[:, :2].sum(axis=(1, 2), keepdims=True) + 1e-30)
+    first, second = (np.median(side, axis=0) for side in sides(shares, probabilities))
+    return float(np.abs(first - second).sum())
 
 
 def _alternation(track: Track, sounds: list[Segment], gaussians: Gaussians, rarer: int) -> float:

@@ -66,9 +66,8 @@ def certainty_of_sides(track: Track, middle: float) -> float:
 
 def _by_nearness(track: Track, sounds: list[Segment], examples: Examples) -> tuple[Array, float]:
     """Each phone's room noise stands in for its gain, until two snorers show the middle."""
-    snores, spectra = _snores(track, sounds, examples), track.means(sounds)
-    nearness = features.nearness(spectra, track.noise)
-    balance = 10 * np.diff(np.log10(spectra.sum(axis=2) + 1e-30))[:, 0]
+    snores = _snores(track, sounds, examples)
+    nearness = features.nearness(track.means(sounds), track.noise)
 
     def log_odds(middle: float) -> Array:
         return np.asarray(
@@ -82,9 +81,7 @@ def _by_nearness(track: Track, sounds: list[Segment], examples: Examples) -> tup
         near, far = sorted([first, second])
         is_opposite = near < -_OWN_SIDE_DB and far > _OWN_SIDE_DB and far - near > _APART_DB
         middle = (near + far) / 2
-        # A partner's breath under some snores moves their faint bands, but hardly their power.
-        moved = np.ptp([np.median(side) for side in sides(balance, guess)])
-        may_be_two = min(far - near, moved) > _APART_DB / 2
+        may_be_two = far - near > _APART_DB / 2
         if is_opposite or (may_be_two and are_two(track, sounds, snores, guess)):
             # The less the phones differ, the more is left to timbre and rhythm.
             weight = min(1.0, (far - near) / _CLEAR_DB) ** 2
