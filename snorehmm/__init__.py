@@ -48,6 +48,8 @@ if TYPE_CHECKING:
     from snorehmm.training.history import History
     from snorehmm.training.recordings import Recording
     from snorehmm.training.scenes.clips import Clip, mix_scenes
+    from snorehmm.trends.comparison import Comparison
+    from snorehmm.trends.nights import Nights
 
 __all__ = [
     "AudioError",
@@ -55,6 +57,7 @@ __all__ = [
     "Breath",
     "Calibration",
     "Clip",
+    "Comparison",
     "Confusion",
     "CrossValidation",
     "Detector",
@@ -70,6 +73,7 @@ __all__ = [
     "ModelError",
     "Network",
     "NetworkHMM",
+    "Nights",
     "Outcome",
     "OwnFeatures",
     "Pause",
@@ -141,6 +145,8 @@ _HOMES = {
     "plots.series": ("Series",),
     "segments": ("Finding", "Segment"),
     "training.scenes.clips": ("Clip", "mix_scenes"),
+    "trends.comparison": ("Comparison",),
+    "trends.nights": ("Nights",),
     "training.history": ("History",),
 }
 

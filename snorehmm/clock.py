@@ -1,5 +1,6 @@
 """Between seconds into a recording and the time on the bedroom clock."""
 
+from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta
 
 from snorehmm import checks
@@ -31,6 +32,16 @@ def clock_at(began: datetime, seconds: float) -> datetime:
     if began.tzinfo is None:
         return began + timedelta(seconds=seconds)
     return (began.astimezone(UTC) + timedelta(seconds=seconds)).astimezone(began.tzinfo)
+
+
+def clock_column(began: datetime | None, seconds: Iterable[float]) -> dict[str, list[datetime]]:
+    """For a data frame; no column if the start is not known."""
+    return {"clock": [clock_at(began, time) for time in seconds]} if began else {}
+
+
+def evening_of(moment: datetime) -> date:
+    """A night belongs to the day on which it began: 00:20 is the night before."""
+    return (moment.replace(tzinfo=None) - timedelta(hours=12)).date()
 
 
 def seconds_at(name: str, moment: Moment, began: datetime | None, middle: float) -> float:

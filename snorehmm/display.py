@@ -1,7 +1,9 @@
 """Small tables, as aligned text and as HTML."""
 
+import json
 import math
 from collections.abc import Sequence
+from datetime import date
 from html import escape
 
 Rows = Sequence[Sequence[str]]
@@ -52,3 +54,24 @@ def percent_text(share: float) -> str:
     """Whole per cent, or two significant digits of a smaller share; never with an exponent."""
     percent = 100 * share
     return f"{percent:.{max(0, 1 - math.floor(math.log10(percent))) if percent > 0 else 0}f}%"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def date_text(day: date) -> str:
+    return f"{day:%a} {day.day} {day:%b %Y}"
+
+
+def strict_json(data: object, indent: int | None = None) -> str:
+    """JSON has no NaN or infinity, so they become null."""
+    return json.dumps(_finite(data), indent=indent)
+
+
+def _finite(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,5 +1,6 @@
 """Reading with clear errors, and writing that never leaves half a file."""
 
+import io
 import os
 import re
 import secrets
@@ -8,7 +9,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import IO, Any, BinaryIO, TypeAlias, TypeGuard, cast
 
 from snorehmm.errors import (
     ExistingFileError,
@@ -132,6 +133,24 @@ def write_text(path: PathLike, text: str, overwrite: bool, encoding: str = "utf-
     """Save text atomically."""
     with replacing(path, overwrite) as scratch:
         scratch.write_bytes(text.encode(encoding, "backslashreplace"))
+
+
+def is_buffer(target: object) -> TypeGuard[IO[Any]]:
+    return hasattr(target, "write") and not isinstance(target, str | os.PathLike)
+
+
+def write_content(target: PathLike | IO[Any], content: str | bytes, overwrite: bool) -> None:
+    """To a path, atomically; or to an open file, of text or of bytes."""
+    data = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
+    if not is_buffer(target):
+        with replacing(cast(PathLike, target), overwrite) as scratch:
+            scratch.write_bytes(data)
+    elif not (isinstance(target, io.TextIOBase) or getattr(target, "encoding", None)):
+        target.write(data)
+    elif isinstance(content, str):
+        target.write(data.decode())
+    else:
+        raise InvalidTypeError("This format is binary. Give an io.BytesIO, or a file opened 'wb'.")
 
 
 def made_folder(path: PathLike) -> Path:

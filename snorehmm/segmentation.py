@@ -7,23 +7,23 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from html import escape
-from typing import TYPE_CHECKING, Any, overload
+from typing import IO, TYPE_CHECKING, Any, overload
 
 import numpy as np
 
 from snorehmm import checks
-from snorehmm.clock import Moment, clock_at
+from snorehmm.clock import Moment, clock_column
 from snorehmm.display import span_text
 from snorehmm.errors import LabelError
 from snorehmm.files import PathLike, printable
-from snorehmm.labels import files
+from snorehmm.labels import files, native
 from snorehmm.labels.correcting import corrected
 from snorehmm.labels.names import LabelMap, spellings
-from snorehmm.measures import episodes
+from snorehmm.measures import episodes, parts
 from snorehmm.measures.breathing import Breath
 from snorehmm.measures.episodes import Episode, Pause
 from snorehmm.measures.intensity import Calibration
-from snorehmm.measures.night import Measures, seconds_between
+from snorehmm.measures.night import Measures, seconds_between, span_seconds
 from snorehmm.measures.selection import Names, as_names, has_class, of_class
 from snorehmm.measures.summary import Summary, summarise
 from snorehmm.measures.windows import Windows
@@ -489,8 +489,125 @@ class Segmentation(Sequence[Segment]):
         540.0
         """
         night = Measures(self._timeline, snore, breath, silence).lights_out(lights_off, lights_on)
-        basis = "recording" if lights_off is None and lights_on is None else "sleep"
-        return summarise(night, basis, calibration)
+        return summarise(
+            night, "recording" if night.timeline is self._timeline else "sleep", calibration
+        )
+
+    def summary_by(
+        self,
+        stages: Segmentation,
+        *,
+        calibration: Calibration | None = None,
+        snore: Names = SNORE,
+        breath: Names = BREATH,
+        silence: Names = SILENCE,
+    ) -> dict[str, Summary]:
+        """The figures for each label of `stages`. Every snore counts once, by its midpoint.
+
+        Parameters
+        ----------
+        stages : Segmentation
+            Such as sleep stages or positions. It is aligned by the clock if both starts are
+            known. Where its segments overlap, the later one counts.
+        calibration, snore, breath, silence
+            As for `summary`.
+
+        Returns
+        -------
+        dict of Summary
+            Time that `stages` does not cover is under "unlabelled".
+
+        Raises
+        ------
+        LabelError
+            If `stages` covers none of the night.
+
+        Examples
+        --------
+        >>> night = Segmentation([Segment(t, t + 1, "snore") for t in (0, 4, 8, 30)], duration=60)
+        >>> stages = Segmentation([Segment(0, 20, "light"), Segment(20, 60, "deep")])
+        >>> {label: part.snore_index for label, part in night.summary_by(stages).items()}
+        {'light': 540.0, 'deep': 90.0}
+        """
+        found = {}
+        for label, (part, seconds) in parts.by_stage(self._timeline, timeline_of(stages)).items():
+            summary = summarise(Measures(part, snore, breath, silence), "part", calibration)
+            found[label] = replace(summary, duration=seconds)
+        return found
+
+    def epochs(
+        self,
+        seconds: float = 30,
+        *,
+        stages: Segmentation | None = None,
+        snore: Names = SNORE,
+        breath: Names = BREATH,
+    ) -> Any:
+        """A pandas table with a row for each epoch. Every snore counts once, by its midpoint.
+
+        Parameters
+        ----------
+        seconds : float
+            Each epoch's length. The last may be shorter.
+        stages : Segmentation, optional
+            As for `summary_by`. It adds ``stage``, the label at each epoch's middle.
+        snore, breath : str or collection of str
+            The classes that play these parts.
+
+        Returns
+        -------
+        DataFrame
+            ``start`` in seconds, ``time`` on the clock (NaT if unknown), ``end``,
+            ``heard_seconds``, ``snore_count``, ``snore_index``, ``snore_seconds``,
+            ``snore_level_db``, ``breathing_rate``, and ``cough_count`` if coughs were looked for.
+
+        Raises
+        ------
+        ImportError
+            If pandas is not installed.
+        """
+        pandas, night = (
+            checks.optional_module("pandas", "epochs()"),
+            Measures(self._timeline, snore, breath),
+        )
+        length = checks.number("seconds", seconds, 0.01)
+        table = pandas.DataFrame(
+            parts.epoch_columns(night, length, None if stages is None else timeline_of(stages))
+        )
+        table.insert(1, "time", clock_column(self.start_time, table.start).get("clock", pandas.NaT))
+        return table
+
+    def excluding(self, spans: Iterable[tuple[Moment, Moment] | Segment]) -> Segmentation:
+        """A result that does not count this time, such as the time awake.
+
+        That time is not heard, and a snore goes with its midpoint.
+
+        Parameters
+        ----------
+        spans : list of (start, end), or Segmentation
+            In seconds or on the clock; or any segments, such as ``stages.filter("awake")``.
+
+        Returns
+        -------
+        Segmentation
+            Of the same duration. A ``.json`` file keeps what is excluded.
+
+        Raises
+        ------
+        ValueError
+            If a span ends before it starts.
+
+        Examples
+        --------
+        >>> night = Segmentation([Segment(t, t + 1, "snore") for t in (0, 4, 8, 30)], duration=60)
+        >>> night.excluding([(0, 20)]).snore_index
+        90.0
+        """
+        whole = self._timeline
+        if isinstance(spans, Segmentation):
+            spans = parts.on_clock_of(whole, spans._timeline)
+        checks.instance("spans", spans, Iterable)
+        return wrapped(parts.excluded(whole, [span_seconds(whole, span) for span in spans]))
 
     def crop(self, start: Moment | None = None, end: Moment | None = None) -> Segmentation:
         """The part between two times, in seconds or on the clock.
@@ -671,20 +788,55 @@ class Segmentation(Sequence[Segment]):
         """
         pandas = checks.optional_module("pandas", "to_dataframe()")
         names = (*COLUMNS[:2], "duration", *COLUMNS[2:])
-        table = pandas.DataFrame({name: [getattr(s, name) for s in self] for name in names})
-        if self.start_time is not None:
-            table["clock"] = [clock_at(self.start_time, segment.start) for segment in self]
-        return table
+        table = {name: [getattr(s, name) for s in self] for name in names}
+        return pandas.DataFrame(table | clock_column(self.start_time, table["start"]))
 
-    def save(self, path: PathLike, *, format: str | None = None, overwrite: bool = False) -> None:
+    def to_json(self) -> str:
+        """All that a ``.json`` file holds, as strict JSON.
+
+        Returns
+        -------
+        str
+            For `from_json`.
+        """
+        return native.json_text(self._timeline)
+
+    @staticmethod
+    def from_json(text: str | bytes) -> Segmentation:
+        """The result that `to_json` gave.
+
+        Parameters
+        ----------
+        text : str or bytes
+
+        Returns
+        -------
+        Segmentation
+
+        Raises
+        ------
+        LabelError
+            If it is not a result, or is damaged.
+
+        Examples
+        --------
+        >>> night = Segmentation([Segment(1, 2, "snore")], duration=60)
+        >>> Segmentation.from_json(night.to_json()) == night
+        True
+        """
+        return wrapped(files.from_json(text))
+
+    def save(
+        self, path: PathLike | IO[Any], *, format: str | None = None, overwrite: bool = False
+    ) -> None:
         """Write a label file, whole or not at all. Only ``.json`` keeps everything.
 
         Parameters
         ----------
-        path : path
-            Its suffix picks the format: ``.json``, ``.txt`` (Audacity), ``.TextGrid``, ``.csv``,
-            ``.tsv``, ``.lab``, ``.mlf``, ``.rttm``, ``.ann`` (DCASE), ``.selections.txt``
-            (Raven) or ``.edf``.
+        path : path, or open file
+            An open file gets JSON. A path's suffix picks the format: ``.json``, ``.txt``
+            (Audacity), ``.TextGrid``, ``.csv``, ``.tsv``, ``.lab``, ``.mlf``, ``.rttm``, ``.ann``
+            (DCASE), ``.selections.txt`` (Raven) or ``.edf``.
         format : str, optional
             Overrides the suffix: "json", "audacity", "textgrid", "csv", "tsv", "htk", "mlf",
             "rttm", "dcase", "raven" or "edf".
@@ -738,7 +890,13 @@ class Segmentation(Sequence[Segment]):
         return draw_together(curves, panels(ax, [1.8] * len(curves)))
 
     def plot_night(
-        self, *, snore: Names = SNORE, calibration: Calibration | None = None, ax: Where = None
+        self,
+        *,
+        snore: Names = SNORE,
+        calibration: Calibration | None = None,
+        signals: Signals | None = None,
+        stages: Segmentation | None = None,
+        ax: Where = None,
     ) -> tuple[Axes, ...]:
         """Three panels: the classes, snores and breaths per minute, and each snore's level.
 
@@ -748,6 +906,10 @@ class Segmentation(Sequence[Segment]):
             The classes that count as snores.
         calibration : Calibration, optional
             Give levels in dB(A) SPL, not dBFS.
+        signals : dict, optional
+            A further panel for each, as for `plot_detail`.
+        stages : Segmentation, optional
+            A further panel of these labels, such as sleep stages; as for `summary_by`.
         ax : Axes or list of Axes, optional
             One to divide, or one per panel; by default a new figure.
 
@@ -762,8 +924,12 @@ class Segmentation(Sequence[Segment]):
             If the result has no such class.
         """
         from snorehmm.plots.night import plot_night
+        from snorehmm.plots.traces import stage_trace, traces
 
-        return plot_night(Measures(self._timeline, snore), calibration, ax)
+        whole = self._timeline
+        more = {} if stages is None else {"Stage": stage_trace(whole, timeline_of(stages))}
+        more |= traces(signals or {}, whole)
+        return plot_night(Measures(whole, snore), calibration, more, ax)
 
     def plot_intensity(
         self, *, snore: Names = SNORE, calibration: Calibration | None = None, ax: Where = None
@@ -813,7 +979,8 @@ class Segmentation(Sequence[Segment]):
         start, end : float, datetime.time or datetime.datetime, optional
         signals : dict, optional
             A further panel for each: ``{"Airflow": (values, rate)}`` for an array that starts
-            with the recording, or ``{"Pulse": "study.edf"}`` for the EDF channel of that name.
+            with the recording, ``{"Pulse": "study.edf"}`` for the EDF channel of that name, or a
+            pandas Series of numbers or labels, indexed by timestamps or seconds.
         ax : Axes or list of Axes, optional
             One to divide, or one per panel; by default a new figure.
 
@@ -886,10 +1053,11 @@ def read_labels(
     Parameters
     ----------
     path : path
-        In any format that `Segmentation.save` writes, or subtitles, a sleep study's XML or
-        another tool's table. It is recognised by its contents.
+        In any format that `Segmentation.save` writes, or subtitles, a sleep study's XML, a watch's
+        export or another tool's table. It is recognised by its contents.
     tier : str or int, optional
-        For a TextGrid or ELAN table with several tiers: a name, or a number from 1.
+        For a TextGrid or ELAN table with several tiers: a name, or a number from 1. For Apple
+        Health, the device; for Sleep as Android, "stages" or "events".
     recording : str, optional
         For a file that labels several recordings.
     column : str, optional
@@ -903,7 +1071,7 @@ def read_labels(
         to be the end of the last label, which makes the snore index too high.
     start_time : datetime, optional
         When the recording began. A table's times of day, and the events of a sleep study that
-        states its own start, become seconds from then.
+        states its own start, become seconds from then. It picks the night from a watch's export.
 
     Returns
     -------
@@ -923,7 +1091,11 @@ def read_labels(
     """
     if start_time is not None:
         checks.instance("start_time", start_time, datetime)
-    labels = files.read(path, tier, recording, column, encoding, label_map, start_time=start_time)
+    if duration is not None:
+        checks.number("duration", duration, 0, MOST_HOURS * 3600)
+    labels = files.read(
+        path, tier, recording, column, encoding, label_map, False, start_time, duration
+    )
     if labels.order:
         raise LabelError(
             f"{printable(path)} gives the order of its labels but no times. "

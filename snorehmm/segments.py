@@ -22,6 +22,10 @@ OTHER, COUGH, SPEECH = "other", "cough", "speech"
 NOT_SLEEPER = "not sleeper"
 # The kind of "not sleeper" that hides nothing, so that its time still counts as heard.
 PARTNER = "partner"
+# Set aside, it marks time that the caller left out.
+EXCLUDED = "(excluded)"
+# These go on for a time. The sounds of every other class are events, which are counted.
+CONTINUOUS = (SILENCE, OTHER, "duvet", SPEECH, NOT_SLEEPER, EXCLUDED)
 BUNDLED_CLASSES = (SNORE, BREATH, SILENCE, "duvet", OTHER)
 MOST_HOURS = 240
 ClockSource = Literal["caller", "file", "name"]
@@ -140,7 +144,8 @@ class Timeline:
     file ends with its last label, so its horizon is infinite. `checked` are the stretches that a
     person has corrected or confirmed. `recording_seconds` is the length of the whole recording,
     which a part keeps: None if unknown, and infinite if the sound was not read to its end.
-    `kinds` pairs each kind that was looked for with its label.
+    `kinds` pairs each kind that was looked for with its label. `lights` are the seconds of lights
+    off and on that a report was made with.
     """
 
     segments: tuple[Segment, ...]
@@ -158,6 +163,7 @@ class Timeline:
     recording_seconds: float | None = field(default=None, compare=False)
     kinds: tuple[tuple[str, str], ...] = ()
     sleeper: Sleeper | None = None
+    lights: tuple[float, float] | None = None
 
     @property
     def looked_until(self) -> float:
@@ -173,6 +179,7 @@ class Timeline:
             start=start,
             end=last,
             horizon=min(end, self.horizon),
+            lights=None,
             checked=tuple(
                 (max(a, start), min(b, last)) for a, b in self.checked if a < last and b > start
             ),
@@ -191,13 +198,19 @@ class Timeline:
         """With the other segments set aside."""
         dropped = (*self.set_aside, *filterfalse(is_kept, self.segments))
         kept = tuple(filter(is_kept, self.segments))
-        return replace(self, segments=kept, set_aside=tuple(sorted(dropped)))
+        return replace(self, segments=kept, set_aside=tuple(in_order(dropped)))
 
     def starting(self, start_time: datetime | None) -> Timeline:
         """With the caller's own start time."""
         return replace(
             self, start_time=start_time, start_time_source="caller" if start_time else None
         )
+
+
+def in_order(segments: Iterable[Segment]) -> list[Segment]:
+    """As `sorted`, but several times faster where no two start together."""
+    by_start = sorted(segments, key=attrgetter("start"))
+    return by_start if len({s.start for s in by_start}) == len(by_start) else sorted(by_start)
 
 
 def cropped(segments: Iterable[Segment], start: float, end: float) -> list[Segment]:

@@ -7,7 +7,10 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
 from snorehmm import checks
+from snorehmm.clock import evening_of
+from snorehmm.display import date_text
 from snorehmm.errors import InvalidValueError
+from snorehmm.labels.names import folded, tidy
 from snorehmm.measures.intensity import Calibration
 from snorehmm.measures.selection import Names
 from snorehmm.segmentation import Segmentation
@@ -27,14 +30,12 @@ def named_nights(nights: Mapping[str, Segmentation] | Iterable[Segmentation]) ->
     if isinstance(nights, Mapping):
         return [str(name) for name in nights]
     listed = list(nights)
-    days = Counter(night.start_time.date() for night in listed if night.start_time)
+    days = Counter(evening_of(night.start_time) for night in listed if night.start_time)
 
     def name(number: int, night: Segmentation) -> str:
         if (began := night.start_time) is None:
             return night.source or f"Night {number}"
-        return f"{began:%a} {began.day} {began:%b %Y}" + f", {began:%H:%M}" * (
-            days[began.date()] > 1
-        )
+        return date_text(evening_of(began)) + f", {began:%H:%M}" * (days[evening_of(began)] > 1)
 
     return [name(number, night) for number, night in enumerate(listed, 1)]
 
@@ -45,8 +46,29 @@ def checked_tags(tags: Tags | None, count: int) -> list[tuple[str, ...]]:
         raise InvalidValueError("At least one night is needed.")
     if tags is not None and (isinstance(tags, str) or len(tags) != count):
         raise InvalidValueError(f"tags must be a list of {count}, one per night, not {tags!r}.")
-    listed = (t if isinstance(t, list | tuple | set) else [t] for t in tags or [None] * count)
-    return [tuple(dict.fromkeys(str(tag) for tag in own if tag)) for own in listed]
+    listed = (
+        t if isinstance(t, list | tuple | set) else [t]
+        for t in ([None] * count if tags is None else tags)
+    )
+    return alike([[str(tag) for tag in own if _is_given(tag)] for own in listed])
+
+
+def _is_given(tag: object) -> bool:
+    """Not None, and not one of pandas' missing values."""
+    return isinstance(tag, str) or str(tag) not in ("None", "nan", "<NA>", "NaT", "False")
+
+
+def alike(tags: Sequence[Iterable[str]]) -> list[tuple[str, ...]]:
+    """Each night's tags, all spelled as they first were."""
+    spelled: dict[str, str] = {}
+    return [
+        tuple(dict.fromkeys(spelled.setdefault(tag_key(t), tidy(t)) for t in own if tidy(t)))
+        for own in tags
+    ]
+
+
+def tag_key(tag: str) -> str:
+    return folded(tag).casefold()
 
 
 def plot_nights(
@@ -81,11 +103,10 @@ def plot_nights(
     ValueError
         If there is no night, or not one tag for each.
     """
-    from snorehmm.plots.night import plot_trend
+    from snorehmm.plots.trends import plot_trend
 
     results = list(nights.values() if isinstance(nights, Mapping) else nights)
     for result in results:
         checks.instance("Each night", result, Segmentation)
     summaries = [result.summary(calibration=calibration, snore=snore) for result in results]
-    groups = [", ".join(own) for own in checked_tags(tags, len(results))]
-    return plot_trend(named_nights(nights), summaries, groups, ax)
+    return plot_trend(named_nights(nights), summaries, checked_tags(tags, len(results)), ax)

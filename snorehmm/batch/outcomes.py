@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, overload
 
 from snorehmm import checks
 from snorehmm.display import figure, html_table, span_text, text_table
 from snorehmm.files import printable
-from snorehmm.measures.summary import Summary
+from snorehmm.measures.summary import Summary, figures
 from snorehmm.segmentation import Segmentation, read_labels
-
-_FIGURES = [f.name for f in fields(Summary) if f.name not in ("intensity_bands", "warnings")]
 
 
 @dataclass(frozen=True)
@@ -100,8 +98,8 @@ class Batch(Sequence[Outcome]):
             if s is None:
                 rows.append((name, "", "", "", "", "failed" if outcome.error else "ok"))
                 continue
-            figures = f"{s.snore_count:,}", figure(s.snore_index, 0), figure(s.mean_intensity)
-            rows.append((name, span_text(s.duration), *figures, "doubtful" if s.warnings else "ok"))
+            cells = f"{s.snore_count:,}", figure(s.snore_index, 0), figure(s.mean_intensity)
+            rows.append((name, span_text(s.duration), *cells, "doubtful" if s.warnings else "ok"))
         return rows
 
 
@@ -109,8 +107,7 @@ def records(batch: Batch) -> list[dict[str, Any]]:
     return [
         {
             "file": printable(outcome.name),
-            **{name: getattr(outcome.summary, name, None) for name in _FIGURES},
-            "warnings": " ".join(outcome.summary.warnings) if outcome.summary else "",
+            **figures(outcome.summary),
             "error": outcome.error or "",
         }
         for outcome in batch

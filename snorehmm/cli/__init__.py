@@ -11,7 +11,8 @@ from snorehmm.cli.parser import parser
 from snorehmm.errors import SnoreHMMError, SnoreHMMWarning
 
 _MODULES = {
-    **dict.fromkeys(("demo", "segment", "report"), "nights"),
+    **dict.fromkeys(("demo", "segment"), "nights"),
+    **dict.fromkeys(("report", "compare"), "reports"),
     **dict.fromkeys(("relabel", "measure", "adapt"), "checking"),
     **dict.fromkeys(("train", "extend", "cross-validate", "evaluate", "convert"), "research"),
     "listen": "listening",

@@ -31,7 +31,11 @@ def recording_of(labels: Path, source: str | None, option: str) -> Path:
 
 
 def _show_figures(night: Segmentation, options: Namespace) -> None:
-    summary = night.summary() if SNORE in night.classes else None
+    summary = (
+        night.summary(snore=options.snore or SNORE)
+        if options.snore or SNORE in night.classes
+        else None
+    )
     show(options, summary or night, {"summary": summary and summary.to_dict()})
 
 

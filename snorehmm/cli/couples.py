@@ -4,10 +4,12 @@ from argparse import Namespace
 from pathlib import Path
 
 import snorehmm
-from snorehmm.cli.output import analysis_options
+from snorehmm.cli.output import analysis_options, on_the_clock
+from snorehmm.clock import clock_at
 from snorehmm.errors import InvalidValueError
 from snorehmm.files import as_path, check_writable, file_safe, made_folder
 from snorehmm.labels.files import format_of, has_label_suffix
+from snorehmm.segmentation import Segmentation, timeline_of
 
 
 def is_couple(options: Namespace) -> bool:
@@ -60,3 +62,13 @@ def targets(options: Namespace, names: list[str], recordings: list[Path]) -> lis
         check_writable(path.with_stem(f"{path.stem}.{file_safe(name)}"), options.overwrite)
         for path, name in zip(plain, names, strict=True)
     ]
+
+
+def on_one_clock(nights: list[Segmentation], options: Namespace) -> list[Segmentation]:
+    """--start-time is that of the first recording; the other's follows from their sound."""
+    first, *others = (on_the_clock(night, options) for night in nights)
+    sleeper = timeline_of(first).sleeper
+    if options.start_time and first.start_time and sleeper and sleeper.offsets:
+        began = clock_at(first.start_time, -sleeper.offsets[0][1])
+        others = [night.with_start_time(began) for night in others]
+    return [first, *others]

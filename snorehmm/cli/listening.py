@@ -19,8 +19,8 @@ from snorehmm.api.loading import resolved
 from snorehmm.api.stream import Stream, provisional
 from snorehmm.audio import live
 from snorehmm.audio.source import LONGEST_GAP, silence
-from snorehmm.cli.output import json_line
 from snorehmm.clock import clock_at
+from snorehmm.display import strict_json
 from snorehmm.errors import AudioError, InvalidValueError
 from snorehmm.files import check_writable
 from snorehmm.labels.files import format_of
@@ -86,7 +86,7 @@ class _Listener:
     def _print(self, event: str, start: float, **values: Any) -> None:
         assert self._began is not None
         moment = clock_at(self._began, start).isoformat(timespec="milliseconds")
-        print(json_line({"event": event, "time": moment, "start": start, **values}), flush=True)
+        print(strict_json({"event": event, "time": moment, "start": start, **values}), flush=True)
 
     def _save(self, unfinished: list[Segment]) -> None:
         segments, began = (*self._segments, *unfinished), time.monotonic()

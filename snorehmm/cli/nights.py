@@ -1,52 +1,36 @@
-"""The commands that take recordings: demo, segment and report."""
+"""The commands that take recordings: demo and segment."""
 
-import math
 import re
 from argparse import Namespace
 from collections import Counter
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import snorehmm
 from snorehmm import synthetic
-from snorehmm.api.nights import checked_tags
 from snorehmm.audio import finding
 from snorehmm.batch.outcomes import records
 from snorehmm.cli import couples
-from snorehmm.cli.checking import recording_of
-from snorehmm.cli.output import analysis_options, check_picture, save_picture, show
-from snorehmm.clock import clock_at, start_text
+from snorehmm.cli.output import (
+    analysis_options,
+    check_picture,
+    measuring_options,
+    on_the_clock,
+    save_picture,
+    show,
+)
+from snorehmm.clock import start_text
 from snorehmm.display import text_table
 from snorehmm.errors import InvalidValueError
-from snorehmm.files import as_path, check_writable, printable
+from snorehmm.files import as_path, check_writable
 from snorehmm.labels.files import format_of, has_label_suffix
-from snorehmm.segmentation import Segmentation, timeline_of, wrapped
+from snorehmm.segmentation import Segmentation, timeline_of
 from snorehmm.segments import SNORE
 
 _CLOCK_OPTIONS = ("start_time", "time_zone", "lights_off", "lights_on")
-_ONE_NIGHT_ONLY = ("plot", "start", "end", "calibration", *_CLOCK_OPTIONS)
-
-
-def _measuring(options: Namespace) -> dict[str, Any]:
-    offset = options.calibration
-    calibration = None if offset is None else snorehmm.Calibration(offset)
-    return {
-        "lights_off": options.lights_off,
-        "lights_on": options.lights_on,
-        "calibration": calibration,
-    }
-
-
-def _on_the_clock(night: Segmentation, options: Namespace) -> Segmentation:
-    began, zone = options.start_time or night.start_time, options.time_zone
-    if zone and not began:
-        raise InvalidValueError("--time-zone needs --start-time: the recording does not state it.")
-    if began and zone:
-        began = began.astimezone(zone) if began.tzinfo else began.replace(tzinfo=zone)
-    source = "caller" if options.start_time else night.start_time_source
-    return wrapped(replace(timeline_of(night), start_time=began, start_time_source=source))
+_ONE_NIGHT_ONLY = ("plot", "start", "end", "calibration", "snore", *_CLOCK_OPTIONS)
 
 
 def demo(options: Namespace) -> None:
@@ -98,7 +82,7 @@ def segment(options: Namespace) -> list[str] | None:
             raise InvalidValueError(f"{output} is the recording itself. Choose another name.")
     if options.plot:
         check_picture(options.plot, options.overwrite)
-    measuring = _measuring(options)
+    measuring = measuring_options(options)
     night = snorehmm.segment(
         paths,
         start=options.start,
@@ -106,17 +90,19 @@ def segment(options: Namespace) -> list[str] | None:
         threads=options.threads,
         **analysis_options(options),
     )
-    night = _on_the_clock(night, options)
+    night = on_the_clock(night, options)
     if output:
         night.save(output, overwrite=options.overwrite)
     if options.plot:
         save_picture(
             options.plot,
-            lambda axes: night.plot_night(calibration=measuring["calibration"], ax=axes),
+            lambda axes: night.plot_night(
+                calibration=measuring["calibration"], snore=measuring["snore"], ax=axes
+            ),
             (0.7, 1.5, 1.5),
             options.overwrite,
         )
-    summary = night.summary(**measuring) if SNORE in night.classes else None
+    summary = night.summary(**measuring) if options.snore or SNORE in night.classes else None
     counts = Counter(name for segment in night for name in {segment.label, segment.kind})
     table = text_table(
         [
@@ -140,9 +126,9 @@ def segment(options: Namespace) -> list[str] | None:
 def _segment_couple(options: Namespace, paths: list[Path]) -> list[str]:
     if refused := [name for name in ("plot", "start", "end") if getattr(options, name)]:
         raise InvalidValueError(f"--{refused[0]} is for one sleeper. For two, use the report.")
-    measuring = _measuring(options)
+    measuring = measuring_options(options)
     both, recordings = couples.separated(options, paths)
-    nights = dict(zip(both, _couple_on_the_clock(list(both.values()), options), strict=True))
+    nights = dict(zip(both, couples.on_one_clock(list(both.values()), options), strict=True))
     if options.output:
         files = couples.targets(options, list(both), recordings)
         for night, file in zip(nights.values(), files, strict=True):
@@ -155,16 +141,6 @@ def _segment_couple(options: Namespace, paths: list[Path]) -> list[str]:
     text = "\n\n".join([*(f"{name}\n{summary}" for name, summary in summaries.items()), str(both)])
     show(options, text, {"confidence": both.confidence, "sleepers": data})
     return []
-
-
-def _couple_on_the_clock(nights: list[Segmentation], options: Namespace) -> list[Segmentation]:
-    """--start-time is that of the first recording; the other's follows from their sound."""
-    first, *others = (_on_the_clock(night, options) for night in nights)
-    sleeper = timeline_of(first).sleeper
-    if options.start_time and first.start_time and sleeper and sleeper.offsets:
-        began = clock_at(first.start_time, -sleeper.offsets[0][1])
-        others = [night.with_start_time(began) for night in others]
-    return [first, *others]
 
 
 def _segment_many(options: Namespace) -> list[str]:
@@ -186,57 +162,3 @@ def _segment_many(options: Namespace) -> list[str]:
     )
     show(options, batch, records(batch))
     return [str(failure.error) for failure in batch.failures]
-
-
-def report(options: Namespace) -> None:
-    from snorehmm.report.writing import is_pdf
-
-    paths = [file for given in options.inputs for file in _nights_in(as_path(given))]
-    output = options.output or f"{paths[0].stem if len(paths) == 1 else 'snoring-report'}.html"
-    is_pdf(output, options.clips, options.overwrite)
-    checked_tags(options.tags, len(paths))
-    if options.start_time and len(paths) > 1:
-        raise InvalidValueError("--start-time is for a single night. Save each with its own first.")
-    saved = [path for path in paths if has_label_suffix(path)]
-    if options.audio and len(options.audio) != len(saved):
-        raise InvalidValueError(
-            f"--audio needs one recording for each of {len(saved)} label file(s)."
-        )
-    given = dict(zip(saved, map(as_path, options.audio or ()), strict=False))
-    measuring = _measuring(options)
-    found, sounds = zip(*(_night(path, given.get(path), options) for path in paths), strict=True)
-    nights = [_on_the_clock(night, options) for night in found]
-    snorehmm.save_report(
-        nights,
-        output,
-        tags=options.tags and [[t.strip() for t in own.split(",")] for own in options.tags],
-        audio=list(sounds) if options.clips else None,
-        channel=options.channel,
-        speech=options.speech,
-        title=options.title,
-        overwrite=options.overwrite,
-        **measuring,
-    )
-    summaries = [night.summary(**measuring).to_dict() for night in nights]
-    show(options, printable(output), {"report": output, "summaries": summaries})
-
-
-def _night(path: Path, audio: Path | None, options: Namespace) -> tuple[Segmentation, Path | None]:
-    """A night, and its recording if that is known."""
-    if not has_label_suffix(path):
-        return snorehmm.segment(path, threads=options.threads, **analysis_options(options)), path
-    night = snorehmm.read_labels(path, start_time=options.start_time, duration=options.duration)
-    if options.clips:
-        audio = audio or recording_of(path, night.source, "--audio")
-    if audio and any(math.isnan(s.level_db) for s in night):
-        night = night.measured(audio, channel=options.channel)
-    return night, audio
-
-
-def _nights_in(path: Path) -> list[Path]:
-    if not path.is_dir():
-        return [path]
-    found = finding.audio_files(path) or finding.files_ending(path, {".json"})
-    if not found:
-        raise InvalidValueError(f"{path} holds no recordings or saved results.")
-    return found

@@ -1,13 +1,17 @@
 """What the commands share: options, printing results and saving pictures."""
 
-import json
-import math
 from argparse import Namespace
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from snorehmm import checks
+from snorehmm.display import strict_json
+from snorehmm.errors import InvalidValueError
 from snorehmm.files import PathLike, check_writable, replacing
+from snorehmm.measures.intensity import Calibration
+from snorehmm.segmentation import Segmentation, timeline_of, wrapped
+from snorehmm.segments import SNORE
 
 
 def analysis_options(options: Namespace) -> dict[str, Any]:
@@ -15,20 +19,7 @@ def analysis_options(options: Namespace) -> dict[str, Any]:
 
 
 def show(options: Namespace, text: object, data: object) -> None:
-    print(json.dumps(_strict(data), indent=2) if options.json else text)
-
-
-def json_line(data: object) -> str:
-    return json.dumps(_strict(data))
-
-
-def _strict(value: object) -> object:
-    """JSON has no NaN or infinity."""
-    if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    print(strict_json(data, 2) if options.json else text)
 
 
 def check_picture(path: PathLike, overwrite: bool) -> None:
@@ -43,3 +34,24 @@ def save_picture(
 
     with replacing(path, overwrite) as scratch:
         drawn(draw, heights, 10).savefig(scratch, dpi=130)
+
+
+def measuring_options(options: Namespace) -> dict[str, Any]:
+    offset = options.calibration
+    calibration = None if offset is None else Calibration(offset)
+    return {
+        "lights_off": options.lights_off,
+        "lights_on": options.lights_on,
+        "calibration": calibration,
+        "snore": options.snore or SNORE,
+    }
+
+
+def on_the_clock(night: Segmentation, options: Namespace) -> Segmentation:
+    began, zone = options.start_time or night.start_time, options.time_zone
+    if zone and not began:
+        raise InvalidValueError("--time-zone needs --start-time: the recording does not state it.")
+    if began and zone:
+        began = began.astimezone(zone) if began.tzinfo else began.replace(tzinfo=zone)
+    source = "caller" if options.start_time else night.start_time_source
+    return wrapped(replace(timeline_of(night), start_time=began, start_time_source=source))

@@ -23,9 +23,15 @@ _EXAMPLES = {
     "report": [
         "report night.m4a --clips",
         "report left.m4a right.m4a --sleepers ann bob --clips",
+        "report results/ --tags diary.csv",
         "report marked.txt --audio night.m4a",
         "report night.m4a -o night.pdf --start-time 2026-03-28T23:10 --time-zone Europe/London",
         'report mon.json tue.json wed.m4a --tags alcohol "alcohol,on my side" "" -o trend.html',
+    ],
+    "compare": [
+        "compare results/ guard --tags diary.csv",
+        "compare results/ guard strips --tags diary.csv --measure loudness_over_room",
+        "compare results/ --since 2026-03-15 --plot change.png",
     ],
     "listen": [
         "listen -o tonight.json",
@@ -114,15 +120,24 @@ def parser() -> argparse.ArgumentParser:
         (
             "segment",
             "find the snores in a recording, or in many",
-            (_segment, _analysis, _night, _couple),
+            (_segment, _analysis, _clock, _night, _snore, _couple),
         ),
-        ("report", "write an HTML or PDF report", (_report, _analysis, _night, _couple)),
+        (
+            "report",
+            "write an HTML or PDF report",
+            (_report, _diary, _analysis, _clock, _night, _snore, _couple),
+        ),
+        (
+            "compare",
+            "tell whether a tag, or a date, made a difference",
+            (_compare, _diary, _night, _snore),
+        ),
         ("listen", "print each sound as it ends, from a microphone or a pipe", (_listen, _model)),
-        ("relabel", "correct one stretch of a result", (_relabel,)),
+        ("relabel", "correct one stretch of a result", (_relabel, _snore)),
         (
             "measure",
             "give labels their levels, and print the figures",
-            (_measure, _reading, _renaming),
+            (_measure, _snore, _reading, _renaming),
         ),
         ("adapt", "teach a model your corrections", (_adapt, _renaming)),
         ("extend", "add sound classes to a model, from a few clips", (_extend, _renaming)),
@@ -161,7 +176,6 @@ def _segment(add: Any) -> None:
 def _report(add: Any) -> None:
     add("inputs", nargs="+", metavar="NIGHT", help="recordings, saved results or folders of either")
     add("-o", "--output", help="an .html or .pdf file; by default NIGHT.html, in this folder")
-    add("--tags", nargs="+", metavar="TAG", help="one per night; several with commas, none as ''")
     add(
         "--audio",
         nargs="+",
@@ -174,6 +188,35 @@ def _report(add: Any) -> None:
         "--duration", type=float, metavar="SECONDS", help="the recording's length, for a label file"
     )
     add("--title", default="Snoring report", help="the report's heading")
+
+
+def _compare(add: Any) -> None:
+    add("folder", help="of saved results or recordings")
+    add("tag", nargs="*", help="one, against the nights without it; or two")
+    add("--since", metavar="DATE", help="in place of a tag: from this evening on, against before")
+    add("--measure", default="snore_index", help="a figure of the summary (default snore_index)")
+    add("--sleeper", metavar="NAME", help="whose nights, if the results are of two")
+    add("--model", help="for recordings: a bundled model's name, or a model file")
+    add("--plot", metavar="PICTURE", help="save a picture of the nights and the interval")
+
+
+def _diary(add: Any) -> None:
+    add(
+        "--tags",
+        nargs="+",
+        metavar="TAG",
+        help="a diary, such as diary.csv; or one per night, several with commas, none as ''",
+    )
+    for flag, is_first, date in (
+        ("--day-first", True, "3 April"),
+        ("--month-first", False, "4 March"),
+    ):
+        about = f"03/04/2026 in the diary is {date}"
+        add(flag, dest="day_first", action="store_const", const=is_first, help=about)
+
+
+def _snore(add: Any) -> None:
+    add("--snore", nargs="+", metavar="CLASS", help="the classes that count as snores")
 
 
 def _listen(add: Any) -> None:
@@ -273,9 +316,12 @@ def _analysis(add: Any) -> None:
     add("--threads", type=int, help="how many to use")
 
 
-def _night(add: Any) -> None:
+def _clock(add: Any) -> None:
     add("--start-time", type=date_and_time, metavar="WHEN", help="such as 2026-03-28T23:10")
     add("--time-zone", type=time_zone, metavar="ZONE", help="such as Europe/London")
+
+
+def _night(add: Any) -> None:
     add("--lights-off", type=time_or_seconds, metavar="WHEN", help="HH:MM on the clock, or seconds")
     add("--lights-on", type=time_or_seconds, metavar="WHEN", help="HH:MM on the clock, or seconds")
     add("--calibration", type=float, metavar="DB", help="dB SPL minus dBFS for this microphone")

@@ -1,4 +1,4 @@
-"""A person's correction of one stretch. report/night.js does the same in the browser."""
+"""A person's correction of one stretch. report/result.js does the same in the browser."""
 
 import math
 from dataclasses import replace
@@ -7,12 +7,9 @@ from operator import add
 
 from snorehmm.segments import (
     BREATH,
-    NOT_SLEEPER,
-    OTHER,
+    CONTINUOUS,
     PARTNER,
-    SILENCE,
     SNORE,
-    SPEECH,
     Segment,
     Timeline,
     cropped,
@@ -27,8 +24,6 @@ _SLIVER = 0.05
 _LOOSE_EDGE = 0.5
 # In a stretch up to this long, events under `_LOOSE_EDGE` apart are pieces of one.
 _LONGEST_EVENT = 5.0
-# These go on for a time. The sounds of every other class are events, which are counted.
-_CONTINUOUS = (SILENCE, OTHER, "duvet", SPEECH, NOT_SLEEPER)
 # A long stretch of one of these renames each such event in it, and leaves the time between them.
 _TAKEN_FOR = {BREATH: {SNORE, BREATH}, PARTNER: {SNORE, PARTNER}, SNORE: {SNORE, PARTNER}}
 
@@ -46,8 +41,8 @@ def _stretches(
     touched: list[Segment], start: float, end: float, label: str, kind: str
 ) -> list[tuple[float, float, str]]:
     """What the person means, each with its kind. Confirming events never changes their number."""
-    events = [s for s in touched if s.kind not in _CONTINUOUS and s.level_db != -math.inf]
-    own = [s for s in events if kind in (s.kind, s.label) and kind not in _CONTINUOUS]
+    events = [s for s in touched if s.kind not in CONTINUOUS and s.level_db != -math.inf]
+    own = [s for s in events if kind in (s.kind, s.label) and kind not in CONTINUOUS]
     meant = [s for s in own if 2 * _overlap(s, start, end) >= min(s.duration, end - start)]
     is_long = end - start > _LONGEST_EVENT
     if is_long and (kind != SNORE or len(meant) < 2):

@@ -7,13 +7,32 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from snorehmm import checks
 from snorehmm.clock import elapsed
 from snorehmm.edf import is_edf
-from snorehmm.errors import LabelError
-from snorehmm.files import PathLike, as_path, explained, open_to_read, printable, replacing
-from snorehmm.labels import edf, exports, native, speech, studies, subtitles, tables, textgrid
+from snorehmm.errors import InvalidTypeError, LabelError
+from snorehmm.files import (
+    PathLike,
+    as_path,
+    explained,
+    is_buffer,
+    open_to_read,
+    printable,
+    write_content,
+)
+from snorehmm.labels import (
+    edf,
+    exports,
+    native,
+    speech,
+    studies,
+    subtitles,
+    tables,
+    textgrid,
+    watches,
+)
 from snorehmm.labels.names import LabelMap, folded, near_misses, spellings
 from snorehmm.labels.rows import Parsed, Request
 from snorehmm.labels.text import decoded
@@ -74,12 +93,19 @@ def format_of(path: PathLike, chosen: str | None = None) -> str:
     raise LabelError(f"The suffix of {name} names no label format. Use {checks.quoted(SUFFIXES)}.")
 
 
-def write(timeline: Timeline, path: PathLike, chosen: str | None, overwrite: bool) -> None:
-    content = _WRITERS[format_of(path, chosen)](timeline)
-    with replacing(path, overwrite) as scratch:
-        scratch.write_bytes(
-            content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
-        )
+def write(timeline: Timeline, path: Any, chosen: str | None, overwrite: bool) -> None:
+    chosen = chosen or ("json" if is_buffer(path) else None)
+    write_content(path, _WRITERS[format_of(path, chosen)](timeline), overwrite)
+
+
+def from_json(text: str | bytes) -> Timeline:
+    if not isinstance(text, str | bytes):
+        raise InvalidTypeError(f"Expected JSON as text or bytes, but got {type(text).__name__}.")
+    request = Request("The text")
+    plain = text if isinstance(text, str) else decoded(text, request.name, None)
+    timeline = native.read_json(plain, request.name)
+    _check_within_limit(timeline.end, None, request)
+    return timeline
 
 
 def read(
@@ -91,26 +117,31 @@ def read(
     label_map: LabelMap | None = None,
     is_guess: bool = False,
     start_time: datetime | None = None,
+    duration: float | None = None,
 ) -> LabelFile:
     """The contents decide the format; the suffix only settles what they leave open."""
     file = as_path(path)
-    request = Request(printable(file), tier, recording, column, is_guess, start_time)
+    request = Request(printable(file), tier, recording, column, is_guess, start_time, duration)
     with open_to_read(file) as opened, explained(f"Cannot read {request.name}"):
         data = opened.read(256)
         if is_edf(data):
             return _checked(edf.read_edf(opened, request), request, label_map)
+        if watches.is_apple_health(data, opened):
+            return _checked(watches.read_apple_health(opened, request), request, label_map)
         if file.stat().st_size > MOST_BYTES:
             raise request.error(None, f"label files may be up to {MOST_BYTES >> 20} MB.")
         text = decoded(data + opened.read(), request.name, encoding)
     if not text.strip() and file.suffix.lower() in (".json", ".textgrid", ".edf", ".xml", ".rml"):
         raise request.error(None, "it is empty. Save or copy it again.")
+    if watches.is_fitbit(text):
+        return _checked(watches.read_fitbit(text, request), request, label_map)
     if text.lstrip().startswith("{") or file.suffix.lower() == ".json":
         timeline = relabelled(native.read_json(text, request.name), label_map)
         timeline = timeline.starting(start_time) if start_time else timeline
         _warn_of_near_misses(timeline, request)
         _check_within_limit(timeline.end, None, request)
-        count = len(timeline.segments)
-        return LabelFile(timeline, tuple(f"{request.name}, segment {i + 1}" for i in range(count)))
+        place, count = f"{request.name}, segment ", len(timeline.segments)
+        return LabelFile(timeline, tuple([place + str(n) for n in range(1, count + 1)]))
     return _checked(_reader(text, file)(text, request), request, label_map)
 
 
@@ -120,6 +151,8 @@ def _reader(text: str, file: Path) -> Callable[[str, Request], Parsed]:
         return textgrid.read_textgrid
     if text.lstrip().startswith("#!MLF!#"):
         return speech.read_mlf
+    if watches.is_sleep_as_android(text):
+        return watches.read_sleep_as_android
     if studies.is_xml(text):
         return studies.read_study
     if subtitles.is_subtitles(text) or suffix in (".srt", ".vtt"):

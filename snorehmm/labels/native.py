@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import asdict
 from datetime import datetime
 from typing import Any, get_args
@@ -19,6 +19,7 @@ from snorehmm.segments import (
     Segment,
     Sleeper,
     Timeline,
+    in_order,
     kinds_in,
     united,
     values_of,
@@ -52,6 +53,7 @@ def heading(timeline: Timeline) -> dict[str, Any]:
         "classes": timeline.classes,
         "kinds": dict(timeline.kinds),
         "sleeper": timeline.sleeper and asdict(timeline.sleeper),
+        "lights": timeline.lights,
         "findings": [{"code": f.code, "message": f.message} for f in timeline.findings],
         "checked": timeline.checked,
         "columns": COLUMNS,
@@ -110,36 +112,31 @@ def _text(value: object) -> str:
     return value
 
 
-def _fields(columns: list[str], rows: Iterable[Any]) -> Iterator[dict[str, Any]]:
-    """Each row's values by name. A column that a later release added is left out."""
-    if len(set(columns)) < len(columns) or not set(COLUMNS[:3]) <= set(columns):
+def _columns(names: list[str], rows: list[Any]) -> dict[str, list[Any]]:
+    """The fields of `Segment`, in its order. A column that a later release added is left out."""
+    if len(set(names)) < len(names) or not set(COLUMNS[:3]) <= set(names):
         raise ValueError(f"its columns must name {', '.join(COLUMNS[:3])} and no name twice")
-    is_text = {"label", *(name for name, v in OPTIONAL_COLUMNS.items() if isinstance(v, str))}
-    known = [
-        (i, n, _text if n in is_text else float) for i, n in enumerate(columns) if n in COLUMNS
-    ]
     for cells in rows:
-        if not isinstance(cells, list) or len(cells) != len(columns):
-            raise ValueError(f"the row {cells!r:.60} does not have {len(columns)} cells")
-        yield {
-            name: read(cells[at])
-            for at, name, read in known
-            if cells[at] is not None or name not in OPTIONAL_COLUMNS
-        }
+        if type(cells) is not list or len(cells) != len(names):
+            raise ValueError(f"the row {cells!r:.60} does not have {len(names)} cells")
+    given, found = dict(zip(names, zip(*rows, strict=True), strict=False)), {}
+    for name in COLUMNS:
+        cells, default = given.get(name, [None] * len(rows)), OPTIONAL_COLUMNS.get(name)
+        read = _text if name == "label" or isinstance(default, str) else float
+        found[name] = [read(c) if c is not None or default is None else default for c in cells]
+    return found
 
 
 def _timeline(data: dict[str, Any]) -> Timeline:
     classes = tuple(map(_text, data["classes"]))
-    kept, filtered = (
-        list(_fields(data["columns"], rows))
-        for rows in (data["segments"], data.get("set_aside", ()))
-    )
+    kept = _columns(data["columns"], data["segments"])
+    filtered = _columns(data["columns"], data.get("set_aside", []))
     # Someone who edits the file may type a class another way, or add one.
-    typed = spellings((fields["label"] for fields in kept), None, (*BUNDLED_CLASSES, *classes))
+    typed = spellings(kept["label"], None, (*BUNDLED_CLASSES, *classes))
     names = {label: label if label in classes else name or "" for label, name in typed.items()}
-    for fields in (*kept, *filtered):
-        fields["label"] = names.get(fields["label"], fields["label"])
-    segments, set_aside = [Segment(**f) for f in kept], sorted(Segment(**f) for f in filtered)
+    for columns in (kept, filtered):
+        columns["label"] = [names.get(label, label) for label in columns["label"]]
+    segments, set_aside = (in_order(map(Segment, *c.values())) for c in (kept, filtered))
     kinds = {_text(kind): _text(label) for kind, label in dict(data.get("kinds", {})).items()}
     kinds |= kinds_in([*segments, *set_aside]) | kinds
     began = None if data["start_time"] is None else datetime.fromisoformat(data["start_time"])
@@ -147,10 +144,11 @@ def _timeline(data: dict[str, Any]) -> Timeline:
         began = began.astimezone(ZoneInfo(data["time_zone"]))
     source = data.get("start_time_source")
     extent = Segment(float(data["start"]), float(data["end"]), "")
-    if any(s.start < extent.start or s.end > extent.end for s in segments + set_aside):
+    starts, ends = (kept[edge] + filtered[edge] for edge in ("start", "end"))
+    if starts and (min(starts) < extent.start or max(ends) > extent.end):
         raise ValueError("a segment lies outside the recording")
     return Timeline(
-        tuple(sorted(segments)),
+        tuple(segments),
         extent.start,
         extent.end,
         tuple(dict.fromkeys([*classes, *names.values()])),
@@ -165,6 +163,7 @@ def _timeline(data: dict[str, Any]) -> Timeline:
         None if data.get("recording_seconds") is None else float(data["recording_seconds"]),
         tuple(kinds.items()),
         _sleeper(data["sleeper"]) if data.get("sleeper") else None,
+        (float(lights[0]), float(lights[1])) if (lights := data.get("lights")) else None,
     )
 
 

@@ -52,6 +52,7 @@ class Request:
     column: str | None = None
     is_guess: bool = False
     start_time: datetime | None = None
+    duration: float | None = None
 
     def place(self, line: int | None) -> str:
         return self.name if line is None else f"{self.name}, line {line}"

@@ -53,7 +53,8 @@ def decoded(data: bytes, name: str, encoding: str | None) -> str:
             f"{name}, line {line}: it has a NUL character, so it is damaged or is binary data. "
             f"Export the labels as text."
         )
-    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -10,10 +10,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from statistics import median  # On a few values it is many times faster than numpy's.
 
 import numpy as np
 
 from snorehmm.measures.heard import covered
+from snorehmm.measures.selection import columns
 from snorehmm.measures.windows import Windows
 from snorehmm.runtime.arrays import Array, runs
 from snorehmm.segments import Segment
@@ -97,33 +99,33 @@ def _periods(sounds: Sequence[Segment], is_snore: Sequence[bool]) -> list[float]
     """The breathing period around each sound. Where it is NaN, no cycles are linked."""
     if len(sounds) < 3:
         return [_USUAL_CYCLE] * len(sounds)
-    starts, ends = (np.array([(s.start, s.end) for s in sounds]) - sounds[0].start).T
-    levels = np.array([(s.level_db, s.level_db - s.level_dba) for s in sounds])
+    starts, ends, plain, weighted = columns(sounds, "start", "end", "level_db", "level_dba")
+    starts, ends = starts - starts[0], ends - starts[0]
+    with np.errstate(invalid="ignore"):
+        levels = np.nan_to_num(np.column_stack([plain, plain - weighted]), posinf=0, neginf=0)
     steps = (starts // _STEP_SECONDS).astype(int)
     found, snored = np.empty(len(sounds)), np.array(is_snore)
-    for step in np.unique(steps).tolist():
-        first, own, later, stop = np.searchsorted(steps, np.arange(step - 1, step + 3))
-        near = slice(first, stop)
+    reaches = [-_ALTERNATION_STEPS, -1, 0, 1, 2, _ALTERNATION_STEPS + 1]
+    bounds = np.searchsorted(steps, np.unique(steps)[:, None] + reaches).tolist()
+    for earliest, first, own, later, stop, latest in bounds:
+        near, wide = slice(first, stop), slice(earliest, latest)
         period = _period(starts[near], ends[near], snored[near], levels[near])
-        wide = slice(
-            *np.searchsorted(steps, [step - _ALTERNATION_STEPS, step + _ALTERNATION_STEPS + 1])
-        )
         found[own:later] = _whole_cycle(
             period, starts[wide], ends[wide], snored[wide], levels[wide]
         )
-    return [float(period) for period in found]
+    return list(found.tolist())
 
 
 def _period(starts: Array, ends: Array, is_snore: Array, levels: Array) -> float:
     """Where the pattern of sound, of snoring, of loudness and of timbre best matches itself."""
-    gaps = np.diff(starts[is_snore])
-    gaps = gaps[gaps < _LONGEST_CYCLE]
+    gaps = [b - a for a, b in pairwise(starts[is_snore].tolist()) if b - a < _LONGEST_CYCLE]
     is_snoring = len(gaps) >= 2 and 3 * len(gaps) >= len(starts) - 1
-    if is_snoring and np.median(gaps) > _SHORTEST_CYCLE and _unevenness(gaps) < math.log(_RHYTHM):
-        return float(np.median(gaps))  # Snores mark even an uneven rhythm.
+    if is_snoring and median(gaps) > _SHORTEST_CYCLE and _unevenness(gaps) < math.log(_RHYTHM):
+        return float(median(gaps))  # Snores mark even an uneven rhythm.
 
-    known = np.where(np.isfinite(levels), levels, 0)
-    contrasts = np.clip((known - np.median(known, axis=0)) / (6, 4), -1.5, 1.5)
+    contrasts = np.clip(
+        (levels - [median(column) for column in levels.T.tolist()]) / (6, 4), -1.5, 1.5
+    )
     traits = np.column_stack([np.ones(len(starts)), is_snore, contrasts])
     edges = ((np.array([starts, ends]) - starts[0]) * _TICKS_PER_SECOND).round().astype(int)
     longest = int(_LONGEST_CYCLE * _TICKS_PER_SECOND)
@@ -154,13 +156,13 @@ def _whole_cycle(
 
     NaN if that cannot be told.
     """
-    gaps = np.diff(starts)
+    gaps = starts[1:] - starts[:-1]
     is_unbroken = gaps < 1.5 * period
-    spacing = float(gaps[is_unbroken].mean()) if is_unbroken.any() else 0
+    spacing = float(gaps @ is_unbroken) / (int(np.count_nonzero(is_unbroken)) or 1)
     if period > 1.5 * spacing or 2 * period > _LONGEST_CYCLE:
         return period
     logs = np.log(np.maximum([gaps, (ends - starts)[:-1]], 0.01))
-    traits = np.column_stack([*logs, np.where(np.isfinite(levels), levels, 0)[:-1], is_snore[:-1]])
+    traits = np.column_stack([*logs, levels[:-1], is_snore[:-1]])
     if spacing < _SHORTEST_CYCLE or _alternates([traits[a:b] for a, b in runs(is_unbroken)]):
         return 2 * spacing
     if is_snore.mean() > 0.5 or np.mean(ends - starts) < _BOTH_HALVES_SHARE * spacing:
@@ -183,9 +185,10 @@ def _alternates(stretches: Sequence[Array]) -> bool:
     return bool(fdtrc(len(differences), freedom, ratio) < _SIGNIFICANCE)
 
 
-def _unevenness(values: Array) -> float:
+def _unevenness(values: Sequence[float]) -> float:
     """The typical change from one to the next, as a log ratio."""
-    return float(np.median(np.abs(np.diff(np.log(np.maximum(values, 0.01))))))
+    logs = [math.log(max(value, 0.01)) for value in values]
+    return median(abs(b - a) for a, b in pairwise(logs))
 
 
 def _grouped(
@@ -195,20 +198,18 @@ def _grouped(
 
     Of all groupings it is the one whose cycles best keep the period.
     """
-    count = len(sounds)
+    count, starts, ends = len(sounds), [s.start for s in sounds], [s.end for s in sounds]
     costs, choices = [0.0, *[math.inf] * count], [(0, False)] * (count + 1)
     for first in range(count):
-        inside, period, start = costs[first], periods[first], sounds[first].start
+        inside, period, start = costs[first], periods[first], starts[first]
         for stop in range(first + 1, min(first + _MOST_SOUNDS_PER_CYCLE, count) + 1):
             if stop > first + 1:
-                last, before = sounds[stop - 1], sounds[stop - 2]
-                if not last.start - start <= 0.9 * period:
+                if not starts[stop - 1] - start <= 0.9 * period:
                     break
-                inside += _SNORE_INSIDE * is_snore[stop - 1] + _REST_INSIDE * (
-                    last.start - before.end
-                )
+                rest = starts[stop - 1] - ends[stop - 2]
+                inside += _SNORE_INSIDE * is_snore[stop - 1] + _REST_INSIDE * rest
             cost, is_linked = _BREAK * (stop < count), False
-            if stop < count and (length := sounds[stop].start - start) >= _SHORTEST_CYCLE:
+            if stop < count and (length := starts[stop] - start) >= _SHORTEST_CYCLE:
                 misfit = 12 * math.log(length / period) ** 2
                 if misfit < _BREAK and length <= _LONGEST_CYCLE:
                     cost, is_linked = misfit, True
@@ -229,18 +230,23 @@ def per_minute(
     """60 over the mean length of each window's cycles; NaN where too few keep a rhythm."""
     linked = [(a.start, a.end, a.snored) for a, b in pairwise(found) if a.end == b.start]
     starts, ends, snored = np.array(linked).reshape(-1, 3).T
-    edges = np.array(sorted((s.start, s.end) for s in sounds)).reshape(-1, 2)
+    edges = np.column_stack(columns(sounds, "start", "end"))
+    edges = edges[np.lexsort(edges.T[::-1])]
     sounding = covered(np.maximum.accumulate(edges.ravel()).reshape(-1, 2), starts, ends)
     bounds = np.searchsorted((starts + ends) / 2, [windows.starts, windows.ends]).T
     rates = np.full(len(heard_seconds), np.nan)
-    for row, (first, stop) in enumerate(bounds):
-        lengths = (ends - starts)[first:stop]
-        needed = min(_LEAST_SHARE * heard_seconds[row], _ENOUGH_SECONDS)
-        if len(lengths) < _FEWEST_CYCLES or lengths.sum() < needed:
+    durations, needs = (
+        (ends - starts).tolist(),
+        np.minimum(_LEAST_SHARE * heard_seconds, _ENOUGH_SECONDS),
+    )
+    for row, (first, stop) in enumerate(bounds.tolist()):
+        lengths = durations[first:stop]
+        if len(lengths) < _FEWEST_CYCLES or sum(lengths) < needs[row]:
             continue
         # Every cycle of a snorer is marked for certain, however uneven they are.
-        is_snoring = np.mean(snored[first:stop]) > 0.5
-        unevenness = _unevenness(lengths) + _unevenness(sounding[first:stop])
-        if is_snoring or unevenness < _MOST_UNEVENNESS:
-            rates[row] = 60 / lengths.mean()
+        if (
+            2 * np.count_nonzero(snored[first:stop]) > len(lengths)
+            or _unevenness(lengths) + _unevenness(sounding[first:stop].tolist()) < _MOST_UNEVENNESS
+        ):
+            rates[row] = 60 * len(lengths) / sum(lengths)
     return rates

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
-from snorehmm.segments import Segment
+from snorehmm.segments import Segment, in_order
 
 LONGEST_GAP, FEWEST_SNORES = 10.0, 3
 SHORTEST_PAUSE, LONGEST_PAUSE = 10.0, 120.0
@@ -78,16 +78,22 @@ def pauses(
     shortest: float = SHORTEST_PAUSE,
 ) -> list[Pause]:
     """`interruptions`, such as breaths and mutes, always end a pause; `sounds` only if plain."""
+    runs = pairwise(episodes(snores, 0, 1))
+    gaps = [(a, b) for a, b in runs if shortest - _ROUNDING <= b.start - a.end <= LONGEST_PAUSE]
+    gap_ends = [after.start for _, after in gaps]
+
+    def is_in_gap(sound: Segment) -> bool:
+        at = bisect_right(gap_ends, sound.start)
+        return at < len(gaps) and gaps[at][0].end < sound.end
+
     # With no level, nothing is too faint to count.
-    certain = (Segment(s.start, s.end, s.label) for s in interruptions)
-    breaks = sorted([*(s for s in sounds if s.duration >= _CLICK_SECONDS), *certain])
+    certain = (Segment(s.start, s.end, s.label) for s in interruptions if is_in_gap(s))
+    breaks = in_order([*(s for s in sounds if s.duration >= _CLICK_SECONDS), *certain])
     onsets, quiet_onsets = [snore.start for snore in snores], [s.start for s in quiet]
     break_onsets = [sound.start for sound in breaks]
     break_ends = list(accumulate((sound.end for sound in breaks), max))
     found = []
-    for before, after in pairwise(episodes(snores, 0, 1)):
-        if not shortest - _ROUNDING <= after.start - before.end <= LONGEST_PAUSE:
-            continue
+    for before, after in gaps:
         first = bisect_left(onsets, before.end - _NEARBY_SECONDS)
         if bisect_right(onsets, after.start + _NEARBY_SECONDS) - first < FEWEST_SNORES:
             continue

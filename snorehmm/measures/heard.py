@@ -1,8 +1,8 @@
 """Which time was heard. Every measure and score that needs to know asks here.
 
-Time outside a result was not looked at. Within it, a mute, lost sound or a stretch marked as not
-the sleeper's was not heard. A noise gate gives digital silence too, but only because the room was
-quiet, so its short closings count as heard.
+Time outside a result was not looked at. Within it, a mute, lost sound, or a stretch that is
+excluded or marked as not the sleeper's was not heard. A noise gate gives digital silence too, but
+only because the room was quiet, so its short closings count as heard.
 """
 
 import math
@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from snorehmm.runtime.arrays import Array
-from snorehmm.segments import NOT_SLEEPER, PARTNER, Segment, united
+from snorehmm.segments import EXCLUDED, NOT_SLEEPER, Segment, united
 
 # A gate closes for less than this, and closes again within it.
 _GATE_SECONDS = 8.0
@@ -25,7 +25,7 @@ def unheard_spans(segments: Sequence[Segment]) -> Array:
     is_short = spans[:, 1] - spans[:, 0] < _GATE_SECONDS
     is_close = np.pad(spans[1:, 0] - spans[:-1, 1] < _GATE_SECONDS, 1)[: len(spans) + 1]
     mutes = spans[~(is_short & (is_close[:-1] | is_close[1:]))].tolist()
-    drowned = [(s.start, s.end) for s in segments if s.label == NOT_SLEEPER and s.kind != PARTNER]
+    drowned = [(s.start, s.end) for s in segments if s.kind in (NOT_SLEEPER, EXCLUDED)]
     return np.array(united([*map(tuple, mutes), *drowned])).reshape(-1, 2)
 
 

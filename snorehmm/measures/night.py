@@ -2,12 +2,13 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
 
 from snorehmm.clock import Moment, seconds_at
-from snorehmm.errors import InvalidValueError
+from snorehmm.errors import InvalidTypeError, InvalidValueError
 from snorehmm.measures import breathing, episodes, windows
 from snorehmm.measures.breathing import Breath
 from snorehmm.measures.episodes import Pause
@@ -15,7 +16,17 @@ from snorehmm.measures.heard import covered, unheard_spans
 from snorehmm.measures.selection import Names, as_names, has_class, of_class
 from snorehmm.measures.windows import Windows
 from snorehmm.runtime.arrays import Array
-from snorehmm.segments import BREATH, COUGH, NOT_SLEEPER, SILENCE, SNORE, Segment, Timeline, is_of
+from snorehmm.segments import (
+    BREATH,
+    COUGH,
+    NOT_SLEEPER,
+    SILENCE,
+    SNORE,
+    Segment,
+    Timeline,
+    in_order,
+    is_of,
+)
 
 
 @dataclass(frozen=True)
@@ -29,7 +40,7 @@ class Measures:
 
     @cached_property
     def snores(self) -> list[Segment]:
-        return of_class(self.timeline, self.snore, "snore=")
+        return of_class(self.timeline, self.snore, "snore= (--snore)")
 
     @cached_property
     def unheard(self) -> Array:
@@ -82,7 +93,7 @@ class Measures:
             *(s for s in self._whole.segments if s.label == NOT_SLEEPER),
             *(Segment(start, end, "") for start, end in self.unheard.tolist()),
         ]
-        sounds = [s for s in self._whole.segments if not is_of(s, cast)]
+        sounds = [s for s in self._whole.segments if s.label not in cast and s.kind not in cast]
         return episodes.pauses(self.snores, sounds, interruptions, self._quiet, shortest)
 
     @cached_property
@@ -96,7 +107,9 @@ class Measures:
     def lights_out(self, off: Moment | None, on: Moment | None) -> "Measures":
         """Between two moments. A snore or cough that one of them cuts counts by its midpoint."""
         if off is None and on is None:
-            return self
+            if self.timeline.lights is None:
+                return self
+            off, on = self.timeline.lights
         start, end = seconds_between(self.timeline, off, on, names=("lights_off", "lights_on"))
         names = (*as_names(self.snore), COUGH)
         inside = self.timeline.keeping(
@@ -108,14 +121,14 @@ class Measures:
     def _whole(self) -> Timeline:
         own = self.timeline
         return (
-            replace(own, segments=tuple(sorted(own.segments + own.set_aside)))
+            replace(own, segments=tuple(in_order(own.segments + own.set_aside)))
             if own.set_aside
             else own
         )
 
     @cached_property
     def _all_snores(self) -> list[Segment]:
-        return of_class(self._whole, self.snore, "snore=")
+        return of_class(self._whole, self.snore, "snore= (--snore)")
 
     @cached_property
     def _breaths(self) -> list[Segment]:
@@ -147,3 +160,16 @@ def seconds_between(
             f"recording, which runs from {timeline.start:g} to {timeline.end:g} s."
         )
     return first, last
+
+
+def span_seconds(timeline: Timeline, span: object) -> tuple[float, float]:
+    """A segment, or two moments, as seconds. They may lie outside the recording."""
+    if isinstance(span, Segment):
+        return span.start, span.end
+    if not isinstance(span, Collection) or isinstance(span, str) or len(span) != 2:
+        raise InvalidTypeError(f"Each span must be (start, end), as in [(0, 900)], not {span!r}.")
+    middle = (timeline.start + timeline.end) / 2
+    start, end = (seconds_at("A span's edge", edge, timeline.start_time, middle) for edge in span)
+    if end < start:
+        raise InvalidValueError(f"The span {span!r} ends before it starts.")
+    return start, end

@@ -1,6 +1,7 @@
 """Picking a class's segments by name."""
 
 from collections.abc import Collection, Sequence
+from operator import attrgetter
 from typing import TypeAlias
 
 import numpy as np
@@ -34,6 +35,10 @@ def of_class(timeline: Timeline, names: Names, option: str) -> list[Segment]:
                 f"{checks.did_you_mean(str(name), known)}"
             )
     return [s for s in timeline.segments if s.label in wanted or s.kind in wanted]
+
+
+def columns(segments: Sequence[Segment], *names: str) -> list[Array]:
+    return [np.fromiter(map(attrgetter(name), segments), float) for name in names]
 
 
 def midpoints(segments: Sequence[Segment]) -> Array:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from snorehmm.display import figure, html_table, span_text, text_table
+from snorehmm.display import figure, html_table, span_text, strict_json, text_table
 from snorehmm.measures import episodes, intensity
 from snorehmm.measures.heard import covered
 from snorehmm.measures.intensity import Calibration
@@ -18,6 +18,11 @@ from snorehmm.measures.night import Measures
 from snorehmm.runtime.arrays import Array
 from snorehmm.segments import COUGH, SPEECH
 
+_BASES = {
+    "recording": ("Recording", "of recording"),
+    "sleep": ("Lights off", "with the lights off"),
+    "part": ("This part", "of this part"),
+}
 _OPEN_ENDED = (
     "The label file does not say how long the recording is. It was taken to end with the last "
     "label, so the snore index may be too high: give duration= (--duration)."
@@ -31,9 +36,9 @@ class Summary:
     Attributes
     ----------
     duration : float
-        Seconds measured: the recording, or lights-off to lights-on.
-    basis : {"recording", "sleep"}
-        Which of those two `duration` is.
+        Seconds measured: the recording, lights-off to lights-on, or a part from `summary_by`.
+    basis : {"recording", "sleep", "part"}
+        Which of those `duration` is.
     snore_count : int
     snore_index : float
         Snores per hour of `heard_seconds`.
@@ -115,6 +120,15 @@ class Summary:
         """
         return asdict(self)
 
+    def to_json(self) -> str:
+        """The figures as strict JSON, in which NaN is null.
+
+        Returns
+        -------
+        str
+        """
+        return strict_json(self.to_dict())
+
     def __repr__(self) -> str:
         return text_table(summary_rows(self), numeric=False)
 
@@ -128,7 +142,7 @@ def _is_partly_heard(s: Summary) -> bool:
 
 def basis_text(s: Summary) -> str:
     """What `Summary.duration` is, after a length of time. Sound cannot show who was asleep."""
-    return "of recording" if s.basis == "recording" else "with the lights off"
+    return _BASES[s.basis][1]
 
 
 def _divisor(s: Summary) -> str:
@@ -141,7 +155,7 @@ def summary_rows(s: Summary) -> list[tuple[str, str]]:
     share = figure(100 * s.episode_share, 0, "%")
     longest = f", longest {span_text(s.longest_pause_seconds)}" if s.pause_count else ""
     return [
-        ("Recording" if s.basis == "recording" else "Lights off", span_text(s.duration)),
+        (_BASES[s.basis][0], span_text(s.duration)),
         *[("Heard", span_text(s.heard_seconds))] * _is_partly_heard(s),
         ("Snores", f"{s.snore_count:,}"),
         ("Snore index", figure(s.snore_index, 0, f" per hour {_divisor(s)}")),
@@ -178,6 +192,13 @@ def _snoring_frequency(runs: Sequence[episodes.Episode], unheard: Array) -> floa
     starts, ends = np.reshape(pairs, (-1, 2)).T
     whole = (ends - starts)[covered(unheard, starts, ends) < 1e-6]
     return 60 / float(whole.mean()) if whole.any() else math.nan
+
+
+def figures(summary: Summary | None) -> dict[str, Any]:
+    """Those that fit a cell of a table."""
+    names = (f.name for f in fields(Summary) if f.name not in ("intensity_bands", "warnings"))
+    cells = {name: getattr(summary, name, None) for name in names}
+    return cells | {"warnings": " ".join(summary.warnings) if summary else ""}
 
 
 def summarise(night: Measures, basis: str, calibration: Calibration | None) -> Summary:

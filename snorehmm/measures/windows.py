@@ -3,14 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from snorehmm import checks
 from snorehmm.errors import InvalidValueError
 from snorehmm.measures.heard import covered
-from snorehmm.measures.selection import midpoints
+from snorehmm.measures.selection import columns, midpoints
 from snorehmm.runtime.arrays import Array
 from snorehmm.segments import Segment
 
@@ -40,9 +39,8 @@ class Windows:
     def heard_seconds(self, unheard: Array) -> Array:
         return np.asarray(self.ends - self.starts - covered(unheard, self.starts, self.ends))
 
-    def sums(self, segments: Sequence[Segment], values: Array) -> Array:
-        """Per window, the sum of `values` over the segments whose midpoint it holds."""
-        times = midpoints(segments)
+    def sums(self, times: Array, values: Array) -> Array:
+        """Per window, the sum of the `values` whose times it holds."""
         order = np.argsort(times)
         ends = np.where(self.ends == self.ends[-1:], np.nextafter(self.ends, np.inf), self.ends)
         bounds = np.searchsorted(times[order], [self.starts, ends])
@@ -55,27 +53,38 @@ def per_minute(windows: Windows, snores: Sequence[Segment], unheard: Array) -> A
     """Per minute that was heard; NaN where none was."""
     seconds = windows.heard_seconds(unheard)
     return np.asarray(
-        60 * windows.sums(snores, np.ones(len(snores))) / np.where(seconds > 1e-6, seconds, np.nan)
+        60
+        * windows.sums(midpoints(snores), np.ones(len(snores)))
+        / np.where(seconds > 1e-6, seconds, np.nan)
     )
 
 
 def mean_level(windows: Windows, segments: Sequence[Segment]) -> Array:
     """The level, in dB, of each window's segments played end to end. NaN without any."""
     heard = [segment for segment in segments if math.isfinite(segment.level_db)]
-    seconds = np.array([segment.duration for segment in heard])
-    energy = seconds * 10 ** (np.array([segment.level_db for segment in heard]) / 10)
-    with np.errstate(invalid="ignore"):
-        return np.asarray(10 * np.log10(windows.sums(heard, energy) / windows.sums(heard, seconds)))
+    return _mean_level(windows, *columns(heard, "start", "end", "level_db"))
 
 
 def background_level(windows: Windows, segments: Sequence[Segment]) -> Array:
     """Like `mean_level`, but a long silence counts in every window that it reaches."""
+    heard = [segment for segment in segments if math.isfinite(segment.level_db)]
+    starts, ends, levels = columns(heard, "start", "end", "level_db")
     edges = np.union1d(windows.starts, windows.ends)
-    parts = []
-    for s in segments:
-        inner = edges[np.searchsorted(edges, s.start, "right") : np.searchsorted(edges, s.end)]
-        parts += [Segment(a, b, s.label, s.level_db) for a, b in pairwise([s.start, *inner, s.end])]
-    return mean_level(windows, parts)
+    firsts = np.searchsorted(edges, starts, "right")
+    counts = 1 + np.maximum(np.searchsorted(edges, ends) - firsts, 0)
+    # Each silence is cut at the edges within it. Part n ends at the nth of them.
+    owners = np.repeat(np.arange(len(starts)), counts)
+    at = firsts[owners] + np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
+    bounds = np.concatenate([[-np.inf], edges, [np.inf]])
+    parts = np.maximum(starts[owners], bounds[at]), np.minimum(ends[owners], bounds[at + 1])
+    return _mean_level(windows, *parts, levels[owners])
+
+
+def _mean_level(windows: Windows, starts: Array, ends: Array, levels: Array) -> Array:
+    middles, seconds = (starts + ends) / 2, ends - starts
+    energy = windows.sums(middles, seconds * 10 ** (levels / 10))
+    with np.errstate(invalid="ignore"):
+        return np.asarray(10 * np.log10(energy / windows.sums(middles, seconds)))
 
 
 def relative_level(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from datetime import datetime
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,6 +17,16 @@ Where: TypeAlias = Axes | Sequence[Axes] | None
 
 _STEPS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800)
 _STEPS_HOURS = (1, 2, 3, 6, 12, 24, 48)
+# Where a legend hides nothing.
+ABOVE: dict[str, Any] = {
+    "loc": "lower right",
+    "bbox_to_anchor": (1, 1),
+    "borderaxespad": 0,
+    "borderpad": 0.1,
+    "frameon": False,
+    "ncols": 4,
+    "fontsize": "small",
+}
 
 
 def literal(text: str, most: int = 40) -> str:

@@ -1,5 +1,6 @@
 """One colour per class, from the colour-blind-safe palettes of Okabe and Ito, and of Tol."""
 
+import zlib
 from collections.abc import Iterable
 from itertools import cycle
 
@@ -15,8 +16,13 @@ _OURS = {
     "partner": "#A9B4C2",
 }
 _SPARE = ("#E69F00", "#56B4E9", "#882255", "#F0E442", "#44AA99", "#000000", "#117733", "#AA4499")
-_TAGS = ("#332288", "#44AA99", "#E69F00", "#882255", "#999933", "#56B4E9")
+_TAGS = (
+    *("#332288", "#44AA99", "#E69F00", "#882255", "#999933", "#56B4E9", "#117733", "#CC6677"),
+    *("#AA4499", "#0072B2", "#661100", "#222222", "#DDCC77", "#7F5FD0", "#8C6D31", "#00B5B8"),
+)
+UNTAGGED = "#9AA3AB"
 SNORE, BREATH, INK = _OURS["snore"], _OURS["breath"], "#444444"
+CURVES = (SNORE, *_TAGS)
 
 
 def class_colours(classes: Iterable[str]) -> dict[str, str]:
@@ -27,6 +33,11 @@ def class_colours(classes: Iterable[str]) -> dict[str, str]:
 
 
 def tag_colours(tags: Iterable[str]) -> dict[str, str]:
-    """Colours for groups of nights, in order of appearance; none is a bundled class's."""
-    names = list(dict.fromkeys(tags))
-    return {"": SNORE} if names == [""] else dict(zip(names, cycle(_TAGS)))
+    """A tag's colour follows from its name. It moves on only if another tag has taken it."""
+    names, taken = set(tags), dict[str, int]()
+    for name in sorted({name.casefold() for name in names} - {""}):
+        first = zlib.crc32(name.encode(errors="replace"))
+        choices = [(first + step) % len(_TAGS) for step in range(len(_TAGS))]
+        taken[name] = next((c for c in choices if c not in taken.values()), choices[0])
+    untagged = UNTAGGED if taken else SNORE
+    return {name: _TAGS[taken[name.casefold()]] if name else untagged for name in names}

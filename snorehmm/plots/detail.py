@@ -1,28 +1,21 @@
 """Waveform, spectrogram and classes for a stretch of a recording."""
 
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 from matplotlib.axes import Axes
 
 from snorehmm.plots import colours
-from snorehmm.plots.axes import Where, literal, panels, time_axis
+from snorehmm.plots.axes import Where, panels, time_axis
 from snorehmm.plots.strip import draw_strip
+from snorehmm.plots.traces import Trace
 from snorehmm.runtime.arrays import Array
 from snorehmm.runtime.stages import Blocks, run
 from snorehmm.segments import Timeline
 
 RATE = 16_000
 _WINDOW, _COLUMNS, _RANGE_DB = 512, 1800, 70
-
-
-class Trace(NamedTuple):
-    """Another signal's values, and their times in seconds."""
-
-    times: Array
-    values: Array
 
 
 def _columns(blocks: Iterable[Array], seconds: float) -> tuple[Array, Array, float]:
@@ -68,7 +61,6 @@ def plot_detail(
     spectrogram.set(ylabel="Frequency (kHz)", ylim=(0, highest))
 
     for ax, (name, trace) in zip(others, traces.items(), strict=True):
-        ax.plot(*trace, color=colours.INK, linewidth=0.9)
-        ax.set_ylabel(literal(name, 16))
+        trace.draw(ax, name)
     time_axis(axes, start, end, timeline.start_time)
     return axes

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from snorehmm import checks
+from snorehmm.clock import clock_column, evening_of
+from snorehmm.display import date_text
 from snorehmm.runtime.arrays import Array
 from snorehmm.segments import Timeline
 
@@ -46,13 +48,15 @@ class Series:
         values = np.array2string(self.values, precision=1, threshold=12)
         return f"<Series: {self.name} ({self.unit}), {len(self)} windows: {values}>"
 
-    def plot(self, *, ax: Where = None) -> Axes:
+    def plot(self, *, ax: Where = None, label: str | None = None, color: str | None = None) -> Axes:
         """Draw the curve, and return its axes.
 
         Parameters
         ----------
         ax : Axes, optional
-            Where to draw; by default a new figure.
+            Where to draw; by default a new figure. Curves on one Axes line up by the time of day.
+        label, color : str, optional
+            For telling such curves apart. By default, its date and the next colour.
 
         Returns
         -------
@@ -61,15 +65,15 @@ class Series:
         """
         from snorehmm.plots.axes import panels
 
-        return draw_together([self], panels(ax, (2.0,)))[0]
+        return draw_together([self], panels(ax, (2.0,)), label, color)[0]
 
     def to_dataframe(self) -> Any:
-        """A pandas table with the columns ``time``, ``value`` and ``estimated``.
+        """A pandas table with the columns ``time``, ``value``, ``estimated`` and ``clock``.
 
         Returns
         -------
         DataFrame
-            A row per window.
+            A row per window. ``clock`` is there only if the start is known.
 
         Raises
         ------
@@ -77,8 +81,9 @@ class Series:
             If pandas is not installed.
         """
         pandas = checks.optional_module("pandas", "to_dataframe()")
+        table = {"time": self.times, "value": self.values, "estimated": self.estimated}
         return pandas.DataFrame(
-            {"time": self.times, "value": self.values, "estimated": self.estimated}
+            table | clock_column(self._timeline.start_time, self.times.tolist())
         )
 
     def _repr_html_(self) -> str:
@@ -87,13 +92,30 @@ class Series:
         return image_tag(drawn(lambda axes: self.plot(ax=axes), (1.7,), 9), self.name)
 
 
-def draw_together(curves: list[Series], axes: tuple[Axes, ...]) -> tuple[Axes, ...]:
+def draw_together(
+    curves: list[Series],
+    axes: tuple[Axes, ...],
+    label: str | None = None,
+    colour: str | None = None,
+) -> tuple[Axes, ...]:
     from snorehmm.plots.axes import time_axis
-    from snorehmm.plots.night import draw_curve
+    from snorehmm.plots.curves import draw_curve, overlay_of
 
-    for curve, ax in zip(curves, axes, strict=True):
-        label = f"{curve.name.capitalize()}\n({curve.unit})"
-        draw_curve(ax, curve.times, curve.values, curve.estimated, label)
     timeline = curves[0]._timeline
-    time_axis(axes, timeline.start, timeline.end, timeline.start_time)
+    began = timeline.start_time
+    for curve, ax in zip(curves, axes, strict=True):
+        overlay, title = overlay_of(ax, began), f"{curve.name.capitalize()}\n({curve.unit})"
+        is_other_measure = overlay.count and ax.get_ylabel() != title
+        night = date_text(evening_of(began)) if began else timeline.source or f"{overlay.count + 1}"
+        name = f"{timeline.sleeper.name}, {night}" if timeline.sleeper else night
+        shift = overlay.shift(began)
+        name = label or (curve.name if is_other_measure else name)
+        draw_curve(ax, overlay, curve.times + shift, curve.values, curve.estimated, name, colour)
+        if not is_other_measure:
+            ax.set_ylabel(title)
+        overlay.start = min(overlay.start, timeline.start + shift)
+        overlay.end = max(overlay.end, timeline.end + shift)
+    time_axis(axes, overlay.start, overlay.end, overlay.began)
+    if overlay.count > 1 and overlay.began:
+        axes[-1].set_xlabel("Clock time")
     return axes

@@ -1,9 +1,10 @@
-"""Other signals of a sleep study, to draw under the sound."""
+"""Other signals, from a sleep study or a watch, to draw under the sound."""
 
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from snorehmm import checks
@@ -12,16 +13,105 @@ from snorehmm.clock import elapsed
 from snorehmm.edf import Edf, is_edf
 from snorehmm.errors import AudioError, InvalidValueError
 from snorehmm.files import PathLike, as_path, open_to_read, printable
-from snorehmm.plots.detail import Trace
+from snorehmm.measures.parts import UNLABELLED, stages_of
+from snorehmm.plots import colours
+from snorehmm.plots.axes import literal
+from snorehmm.runtime.arrays import Array
 from snorehmm.segments import Timeline
 
-Signals: TypeAlias = Mapping[str, tuple[ArrayLike, float] | PathLike]
+Signals: TypeAlias = Mapping[str, tuple[ArrayLike, float] | PathLike | Any]
+# From the top, as in a hypnogram. Other labels come below, by name.
+_STAGES = (
+    "in bed",
+    "awake",
+    "wake",
+    "w",
+    "restless",
+    "rem",
+    "r",
+    "asleep",
+    "light",
+    "n1",
+    "n2",
+    "deep",
+    "n3",
+)
+_MOST_POINTS, _MOST_LABELS = 20_000, 12
+
+
+class Trace(NamedTuple):
+    """A signal's values, and their times in seconds. With `labels`, the values number those."""
+
+    times: Array
+    values: Array
+    labels: tuple[str, ...] = ()
+
+    def draw(self, ax: Axes, name: str) -> None:
+        ax.set_ylabel(literal(name, 16))
+        times, values = self.times, self.values
+        if self.labels:
+            ax.step(times, values, where="post", color=colours.INK, linewidth=1.2)
+            names = [literal(label, 12) for label in self.labels]
+            ax.set_yticks(range(len(names)), names, fontsize="small")
+            ax.set_ylim(len(names) - 0.5, -0.5)
+        elif len(times) > _MOST_POINTS:
+            firsts = np.arange(0, len(times), 10 * len(times) // _MOST_POINTS)
+            low, high = (f.reduceat(values, firsts) for f in (np.fmin, np.fmax))
+            ax.fill_between(times[firsts], low, high, color=colours.INK, linewidth=0.6)
+        else:
+            marker = "." if len(times) < 60 else ""
+            ax.plot(times, values, color=colours.INK, linewidth=0.9, marker=marker)
+
+
+def _labelled(times: Array, labels: list[str | None], end: float) -> Trace:
+    def depth(label: str) -> tuple[int, str]:
+        word = label.casefold().removeprefix("sleep stage ")
+        return _STAGES.index(word) if word in _STAGES else len(_STAGES), word
+
+    names = sorted({label for label in labels if label is not None}, key=depth)
+    if len(names) > _MOST_LABELS:
+        raise InvalidValueError(f"A panel can show {_MOST_LABELS} labels, not {len(names)}.")
+    values = [np.nan if label is None else names.index(label) for label in labels]
+    return Trace(np.append(times, end), np.array(values + values[-1:]), tuple(names))
+
+
+def stage_trace(timeline: Timeline, stages: Timeline) -> Trace:
+    flat = stages_of(timeline, stages)
+    labels = [None if s.label == UNLABELLED else s.label for s in flat]
+    return _labelled(np.array([s.start for s in flat]), labels, timeline.end)
+
+
+def _from_series(series: Any, name: str, timeline: Timeline) -> Trace:
+    """Of pandas. A label holds until the next one."""
+    series = series.sort_index()
+    index, began = series.index, timeline.start_time
+    if index.dtype.kind == "M":
+        if began is None or (index.tz is not None and began.tzinfo is None):
+            lacks = "start" if began is None else "time zone"
+            raise InvalidValueError(
+                f"The signal {name!r} has timestamps, but the night's {lacks} is not known. Give "
+                f"it with with_start_time()."
+            )
+        if index.tz is None and began.tzinfo:
+            index = index.tz_localize(began.tzinfo, ambiguous="NaT", nonexistent="NaT")
+        index = index - began
+    if index.dtype.kind not in "mfiu":
+        raise InvalidValueError(f"The signal {name!r} must be indexed by timestamps or seconds.")
+    times = np.asarray(index.total_seconds() if index.dtype.kind == "m" else index, float)
+    kept = (timeline.start <= times) & (times <= timeline.end)
+    if series.dtype.kind in "fiub":
+        return Trace(times[kept], series.to_numpy(float, na_value=np.nan)[kept])
+    kept[np.flatnonzero(times < timeline.start)[-1:]] = kept.any()
+    pairs = zip(series[kept], series[kept].isna(), strict=True)
+    labels = [None if is_missing else str(label) for label, is_missing in pairs]
+    return _labelled(times[kept], labels, timeline.end)
 
 
 def traces(signals: Signals, timeline: Timeline) -> dict[str, Trace]:
     """The part of each signal that `timeline` covers."""
     checks.instance("signals", signals, Mapping)
     found = {}
+    signal: Any
     for name, signal in signals.items():
         if isinstance(signal, tuple) and len(signal) == 2:
             values, rate = (
@@ -33,6 +123,8 @@ def traces(signals: Signals, timeline: Timeline) -> dict[str, Trace]:
             first = int(timeline.start * rate)
             part = values[first : int(timeline.end * rate) + 2]
             found[name] = Trace((first + np.arange(len(part))) / rate, part)
+        elif hasattr(signal, "sort_index") and signal.ndim == 1:
+            found[name] = _from_series(signal, name, timeline)
         else:
             found[name] = _from_edf(as_path(signal), name, timeline)
         if not len(found[name].values):

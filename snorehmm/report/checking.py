@@ -3,105 +3,117 @@
 import hashlib
 import json
 import math
+import shlex
 from datetime import datetime
 from html import escape
 from pathlib import PureWindowsPath
 from typing import Any
 
 from snorehmm.clock import clock_at
+from snorehmm.files import file_safe
 from snorehmm.labels import native
 from snorehmm.labels.files import has_label_suffix
 from snorehmm.measures.selection import as_names
 from snorehmm.plots.colours import class_colours
-from snorehmm.report.content import DOUBTFUL, Night
-from snorehmm.segments import BUNDLED_CLASSES, NOT_SLEEPER, Segment
+from snorehmm.report.content import DOUBTFUL, Section
+from snorehmm.segments import BUNDLED_CLASSES, NOT_SLEEPER, PARTNER, SNORE, Segment
 
 _MOVES = (
     ("in", "Zoom in", "+"),
     ("out", "Zoom out", "&minus;"),
     ("earlier", "Earlier", "&larr;"),
     ("later", "Later", "&rarr;"),
-    ("all", "Whole night", "Whole night"),
+    ("all", "Whole night", "All"),
 )
-_STEPS = (("snore", "snore"), ("pause", "pause"), ("uncertain", "uncertain event"))
+_STEPS = ("snore", "uncertain", "loudest", "pause")
 _KEYS = (
-    ("Space", "play or stop, on the timeline"),
-    ("s, p, u", "next snore, pause or uncertain event; with Shift, the one before"),
+    ("Space", "play or stop"),
+    ("s, u, l, p", "next snore, uncertain event, loudest snore or pause; with Shift, back"),
     ("r", "hear it again"),
     ("[ and ]", "the stretch starts or ends at the cursor"),
     ("1 to 9", "give it that label"),
-    ("x", "not the sleeper"),
+    ("x, g", "not the sleeper; give it to the other sleeper"),
     ("c", "it is right"),
     ("Delete", "remove it: it becomes other sound"),
-    ("z", "undo"),
-    ("+, -, arrows, Home", "move about, on the timeline"),
+    ("z, y", "undo, redo"),
+    ("+, -, left, right, 0", "move about the timeline"),
 )
 
 
-def legend(colours: dict[str, str]) -> str:
-    keys = (
-        f'<span><i style="background:{c}"></i>{escape(name)}</span>' for name, c in colours.items()
-    )
-    return f'<p class="legend">{"".join(keys)}</p>'
+def _button(action: str, face: str) -> str:
+    return f'<button data-action="{action}">{face}</button>'
 
 
-def panel(night: Night) -> str:
-    classes = night.whole.classes
-    is_usual = night.whole.model is None and set(classes) <= {*BUNDLED_CLASSES, NOT_SLEEPER}
-    labels = [name for name in (BUNDLED_CLASSES if is_usual else classes) if name != NOT_SLEEPER]
-    kinds = list(dict(night.whole.kinds))
-    labels += kinds
-    colours = class_colours([*labels, "other", "silence", NOT_SLEEPER])
-    shown = {name: colours[name] for name in (*classes, *kinds, NOT_SLEEPER)}
+def panel(night: Section, partner: str | None) -> str:
+    """Nothing in `.view` changes size, so that nothing moves under the pointer."""
+    whole, classes = night.whole, night.whole.classes
+    is_usual = whole.model is None and set(classes) <= {*BUNDLED_CLASSES, NOT_SLEEPER}
+    kinds = list(dict(whole.kinds))
+    names = [*(BUNDLED_CLASSES if is_usual else classes), *kinds]
+    labels = [name for name in names if name not in (NOT_SLEEPER, PARTNER)]
+    colours = class_colours([*names, "other", "silence", NOT_SLEEPER])
     moves = (f'<button data-move="{m}" aria-label="{n}">{face}</button>' for m, n, face in _MOVES)
-    steps = (
-        f'<span class="step"><button data-action="{kind} -1" aria-label="Previous {name}">&lsaquo;'
-        f'</button><button data-action="{kind} 1" aria-label="Next {name}">Next {kind}</button>'
-        f"</span>"
-        for kind, name in _STEPS
-    )
     choices = (
-        f'<button data-label="{escape(name)}" data-key="{key}">'
-        f'<i style="background:{colours[name]}"></i>{escape(name)}</button>'
+        f'<button data-label="{escape(name)}" data-key="{key}" '
+        f'style="border-bottom-color:{colours[name]}">{escape(name)}</button>'
         for key, name in [*enumerate(labels, 1), ("x", NOT_SLEEPER)]
     )
+    legend = (
+        f'<span><i style="background:{colour}"></i>{escape(name)}</span>'
+        for name, colour in [
+            *((n, colours[n]) for n in (*classes, *kinds)),
+            ("quiet pause", "var(--pause)"),
+        ]
+    )
+    other = whole.sleeper.partner if whole.sleeper else None
+    give = _button("give", f"Give to {escape(other)}") if other else ""
     keys = (f"<tr><th>{key}</th><td>{does}</td></tr>" for key, does in _KEYS)
-    data = _data(night, colours)
-    wanted = f" ({escape(data['recording'])})" if data["recording"] else ""
+    data = _data(night, colours) | {"partnerId": partner}
     text = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
-    return f"""<div class="check"><div class="timeline"><h3>Timeline</h3>
-<div class="controls">{"".join(moves)}</div>
-{legend(shown | {"quiet pause": "var(--pause)"})}
-<div class="layers"><canvas class="overview" tabindex="0" role="img"
-aria-label="Snoring over the night"></canvas><i class="cursor" hidden></i></div>
-<p class="note readout"></p>
-<p class="note hint">Click to listen. Drag to move. Double-click or pinch to zoom.</p></div>
-<div class="by-ear"><h3>Check it by ear</h3>
-<label class="drop">Choose the recording{wanted}, or drop it here.
-<input class="file" type="file"></label>
-<p class="note notice" role="status"></p><audio class="recording" preload="metadata"></audio>
-<div class="controls"><button data-action="play">Play</button>
-<button data-action="again">Again</button>{"".join(steps)}
-<label>Louder <input class="volume" type="range" min="0" max="40" value="10"></label></div>
-<div class="moment"><div class="labels"></div><canvas class="spectrogram" role="img"
-aria-label="Spectrogram of what is played"></canvas><i class="stretch" hidden></i>
-<i class="cursor" hidden></i></div>
-<p class="note axis"><span class="began"></span><span>0 to 4 kHz, drawn as it plays.
-Drag across it to choose a stretch.</span><span class="ends"></span></p>
+    return f"""<div class="check" data-key="{data["key"]}" data-recording="{escape(data["recording"])}">
+<p class="legend">{"".join(legend)}</p><div class="view">
+<div class="controls moves">{"".join(moves)}<p class="note readout"></p></div>
+<div class="layers"><canvas class="overview" role="img" aria-label="Snoring over the night">
+</canvas><i class="stretch" hidden></i><i class="cursor" hidden></i></div>
+<div class="by-ear"><div class="moment"><div class="labels"></div>
+<canvas class="spectrogram" role="img" aria-label="Spectrogram of what is played, 0 to 4 kHz">
+</canvas><i class="stretch" hidden></i><i class="cursor" hidden></i>
+<span class="began"></span><span class="ends"></span><p class="notice" role="status"></p></div>
 <p class="chosen" aria-live="polite"></p>
-<div class="controls">{"".join(choices)}</div>
-<div class="controls"><button data-action="confirm">It is right</button>
-<button data-action="remove">Remove</button><button data-action="undo">Undo</button>
-<label>From <input class="from" type="number" step="any" aria-label="From, in seconds"></label>
-<label>to <input class="to" type="number" step="any" aria-label="To, in seconds"> s</label></div>
-<p class="note">To add an event, choose its stretch and then its label.
-“{NOT_SLEEPER}” is for a partner or the television: that time is left out of the figures.</p>
-<div class="controls"><button data-action="download">Download corrections</button>
-<span class="tally" aria-live="polite"></span></div>
-<p class="note">To teach the model your bedroom, put the download beside the recording and run
-<code>snorehmm adapt</code> on it.</p>
-<details class="keys note"><summary>Keys</summary><table>{"".join(keys)}</table></details></div>
+<div class="bench"><div class="controls playing">
+<label class="drop">Recording…<input class="file" type="file"></label>
+{_button("play", "Play")}{_button("again", "Again")}
+<input class="volume" type="range" min="0" max="40" value="10" aria-label="Louder" title="Louder">
+</div><div class="controls steps">{_button("back", "Back")}
+{"".join(_button(f"{kind} 1", f"Next {kind}") for kind in _STEPS)}</div>
+<div class="controls choices">{"".join(choices)}</div>
+<div class="controls verdicts">{_button("confirm", "It is right")}{_button("remove", "Remove")}
+{give}{_button("undo", "Undo")}{_button("redo", "Redo")}</div></div></div></div>
+<div class="by-ear"><audio class="recording" preload="metadata"></audio>
+<div class="controls times"><label>From <input class="from" autocomplete="off"></label>
+<label>to <input class="to" autocomplete="off"></label>
+{_button("download", "Download corrections")}</div>
+<p class="tally" aria-live="polite"></p>
+<p class="note">Click to listen, and double-click or pinch to zoom. Drag across the timeline or the
+spectrogram to choose a stretch, and then press a label. “{NOT_SLEEPER}” is for a partner or the
+television: that time is left out of the figures. To teach the model your bedroom, put the download
+beside the recording and run <code>snorehmm adapt</code> on it.</p>
+<details class="history"><summary>Your corrections</summary><ol></ol></details>
+<details class="keys"><summary>Keys</summary><table>{"".join(keys)}</table></details></div>
+<p class="stale">This night was corrected in this page. The first four figures and the timeline
+follow that. For the others, download the corrections and run
+<code>{escape(_renewal(night, data["download"]))}</code></p>
 <script type="application/json">{text}</script></div>"""
+
+
+def _renewal(night: Section, download: str) -> str:
+    """The download keeps the lights, but not these."""
+    words = ["snorehmm", "report", download]
+    if night.calibration:
+        words += ["--calibration", f"{night.calibration.offset_db:g}"]
+    if as_names(night.snore) != (SNORE,):
+        words += ["--snore", *as_names(night.snore)]
+    return shlex.join(words)
 
 
 def _row(segment: Segment) -> list[Any]:
@@ -110,18 +122,22 @@ def _row(segment: Segment) -> list[Any]:
     return [*cells[:3], *(round(v, 4) if isinstance(v, float) else v for v in cells[3:])]
 
 
-def _data(night: Night, colours: dict[str, str]) -> dict[str, Any]:
+def _data(night: Section, colours: dict[str, str]) -> dict[str, Any]:
     whole = night.whole
     result = native.heading(whole) | {
         "set_aside": list(map(_row, whole.set_aside)),
         "segments": list(map(_row, whole.segments)),
     }
+    key = hashlib.sha256(json.dumps(result).encode()).hexdigest()
+    if night.summary.basis != "recording":
+        result["lights"] = night.result.start, night.result.end
     source = PureWindowsPath(whole.source or "")
+    owner = f".{file_safe(whole.sleeper.name)}" if whole.sleeper else ""
     is_whole = whole.model is not None and whole.start == 0
     return {
         "result": result,
-        "key": f"snorehmm-{hashlib.sha256(json.dumps(result).encode()).hexdigest()}",
-        "download": f"{source.stem.removesuffix('.checked') or 'night'}.checked.json",
+        "key": f"snorehmm-{key}",
+        "download": f"{source.stem.removesuffix('.checked') or 'night'}{owner}.checked.json",
         "recording": "" if has_label_suffix(source.name) else source.name,
         "lasts": (whole.end, whole.end if is_whole else None),
         "start": night.result.start,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from snorehmm.clock import clock_at, start_text
-from snorehmm.display import elapsed_text, figure, span_text
+from snorehmm.display import counted, elapsed_text, figure, span_text
 from snorehmm.measures import intensity
 from snorehmm.measures.episodes import Episode, Pause
 from snorehmm.measures.intensity import Calibration
@@ -18,15 +18,18 @@ from snorehmm.segmentation import Segmentation, timeline_of
 from snorehmm.segments import Segment, Timeline
 
 NOTICE = (
-    "This report measures sound and diagnoses nothing. It cannot tell two sleepers apart, and it "
-    "misses some snores and mistakes some noises for snores. A quiet pause is only a gap in the "
+    "This report measures sound and diagnoses nothing. It misses some snores, and takes some "
+    "noises, or a partner's snores, for the sleeper's. A quiet pause is only a gap in the "
     "sound. If you are worried about your breathing at night, see a doctor."
 )
 LEVELS_NOTE = (
     "dBFS is loudness on the recorder's own scale, where 0 is the most it can take. It compares "
     "only between nights with the same recorder in the same place."
 )
-EPISODE_NOTE = "An episode is three or more snores with gaps of up to 10 s."
+EPISODE_NOTE = (
+    "An episode is three or more snores with gaps of up to 10 s. Time snoring is the length of the "
+    "episodes, gaps and all; summed snore time counts only the snores themselves."
+)
 PAUSE_NOTE = "A quiet pause is 10 s to 2 min of quiet in the middle of snoring."
 # An event with less confidence than this is called uncertain.
 DOUBTFUL = 0.75
@@ -36,22 +39,38 @@ Table = list[tuple[str, ...]]
 
 
 @dataclass(frozen=True)
-class Night:
-    """`result` is `whole`, cut to the time that `summary` covers."""
+class Section:
+    """One result in a report. `result` is `whole`, cut to the time that `summary` covers."""
 
     name: str
     tags: tuple[str, ...]
     whole: Timeline
     result: Segmentation
     summary: Summary
-    episodes: Sequence[Episode]
-    pauses: Sequence[Pause]
     calibration: Calibration | None
     snore: Names
 
     @property
     def tag(self) -> str:
         return ", ".join(self.tags)
+
+    @cached_property
+    def episodes(self) -> list[Episode]:
+        return self.result.episodes(snore=self.snore)
+
+    @cached_property
+    def pauses(self) -> list[Pause]:
+        return self.result.pauses(snore=self.snore)
+
+    @property
+    def corrections(self) -> str:
+        if not self.whole.checked:
+            return ""
+        seconds = span_text(sum(end - start for start, end in self.whole.checked))
+        places = counted(len(self.whole.checked), "place")
+        return (
+            f"This result was corrected: a person checked or changed {seconds} of it, in {places}."
+        )
 
     @cached_property
     def room_level(self) -> float:
@@ -107,17 +126,17 @@ class Night:
         )
         if self.summary.duration < 2 * 3600:
             return f"The {stretch}"
-        ((hour, _),) = Counter(
+        ((hour, count),) = Counter(
             clock_at(began, snore.start).hour if began else int(snore.start // 3600)
-            for episode in self.episodes
-            for snore in episode.snores
+            for snore in self.result.filter(self.snore)
         ).most_common(1)
         most = (
-            f"between {hour:02}:00 and {(hour + 1) % 24:02}:00"
+            f"{hour:02}:00 to {(hour + 1) % 24:02}:00"
             if began
-            else f"in hour {hour + 1} of the recording"
+            else f"hour {hour + 1} of the recording"
         )
-        return f"There was most of it {most}, and the {stretch}"
+        share = count / self.summary.snore_count
+        return f"The busiest hour was {most}, with {share:.0%} of the snores. The {stretch}"
 
     def _loudness_text(self) -> str:
         s = self.summary
@@ -138,16 +157,17 @@ class Night:
     def key_figures(self) -> list[tuple[str, str, str]]:
         """Value, words, and the name under which the page renews it after a correction."""
         s = self.summary
-        return [
-            (span_text(s.episode_seconds), "of snoring", "snoring"),
+        tiles = [
+            (span_text(s.episode_seconds), "of snoring, gaps included", "snoring"),
             (figure(100 * s.episode_share, 0, "%"), "of the time", "share"),
-            (f"{s.snore_count:,}", "snores", "count"),
+            (f"{s.snore_count:,}", "snore" + "s" * (s.snore_count != 1), "count"),
             (figure(s.snore_index, 0), "snores per hour", "index"),
             (figure(s.loudness_over_room, 0, " dB"), "louder than the room", ""),
             (figure(100 * s.snored_share, 0, "%"), "of breaths heard were snored", ""),
             (figure(s.breathing_rate, 0), "breaths per minute", ""),
             (f"{s.pause_count:,}", "quiet pause" if s.pause_count == 1 else "quiet pauses", ""),
         ]
+        return [(value, words, live) for value, words, live in tiles if live or value != "n/a"]
 
     def episode_rows(self) -> Table:
         return [

@@ -1,140 +1,54 @@
-// A night's segments, and the reader's corrections. Nothing here touches the page.
-// A segment is a row of the result file. It begins [start, end, label, level, confidence,
-// A-weighted level]; `result.columns` names these and any that follow.
-const NOT_SLEEPER = "not sleeper", MUTE = "-inf";
-// As in labels/correcting.py, measures/heard.py and measures/episodes.py.
-const CONTINUOUS = ["silence", "other", "duvet", "speech", NOT_SLEEPER];
-const SLIVER = 0.05, LOOSE_EDGE = 0.5, LONGEST_PIECED = 5, GATE = 8, LONGEST_GAP = 10, FEWEST_SNORES = 3;
+// A night with the reader's corrections, which the browser keeps. Nothing here touches the page.
+const SHORTEST_JUDGED = 0.3, LONGEST_EVENT = 8, WORTH_HEARING = 0.9;
 
-const inOrder = (rows) => rows.sort((a, b) => a[0] - b[0] || a[1] - b[1]);
-const total = (values) => values.reduce((a, b) => a + b, 0);
-const covered = (spans, start, end) =>
-  total(spans.map((s) => Math.max(0, Math.min(s[1], end) - Math.max(s[0], start))));
-
-// Halves go to the even number, so that the page and Python show the same figures.
-const rounded = (value) => (value % 1 === 0.5 ? 2 * Math.round(value / 2) : Math.round(value));
-
-function spanText(seconds) {
-  const two = (n) => String(n).padStart(2, "0"), whole = rounded(seconds), minutes = rounded(seconds / 60);
-  if (seconds < 59.5) return `${seconds > 0 && seconds < 10 ? seconds.toFixed(1) : whole} s`;
-  if (seconds < 3599.5) return `${Math.floor(whole / 60)} min ${two(whole % 60)} s`;
-  return `${Math.floor(minutes / 60)} h ${two(minutes % 60)} min`;
-}
-
-function united(spans) {
-  const found = [];
-  for (const [start, end] of inOrder([...spans])) {
-    if (found.length && start <= found.at(-1)[1]) found.at(-1)[1] = Math.max(end, found.at(-1)[1]);
-    else if (start < end) found.push([start, end]);
-  }
-  return found;
-}
-
-// Known only if the stretch is made of whole segments: part of one may be far louder.
-function meanLevel(touched, start, end, column) {
-  const isWhole = touched.every((s) => start <= s[0] && s[1] <= end && s[column] !== null);
-  if (!isWhole || Math.abs(covered(touched, start, end) - (end - start)) > 1e-6) return null;
-  const power = total(touched.map((s) => (s[column] === MUTE ? 0 : (s[1] - s[0]) * 10 ** (s[column] / 10))));
-  return power > 0 ? 10 * Math.log10(power / (end - start)) : MUTE;
-}
-
-const kindOf = (result, row) => row[result.columns.indexOf("kind")] ?? row[2];
-const labelOf = (result, kind) => (Object.hasOwn(result.kinds, kind) ? result.kinds[kind] : kind);
-
-// What the reader means, as [start, end, kind]. Confirming events never changes their number.
-function stretches(result, [start, end, kind]) {
-  const touched = inOrder([...result.segments, ...result.set_aside].filter((s) => s[0] < end && s[1] > start));
-  const events = touched.filter((s) => !CONTINUOUS.includes(kindOf(result, s)) && s[3] !== MUTE);
-  const own = events.filter((s) => [kindOf(result, s), s[2]].includes(kind) && !CONTINUOUS.includes(kind));
-  const holdsMiddle = (s) => start <= (s[0] + s[1]) / 2 && (s[0] + s[1]) / 2 <= end;
-  const label = labelOf(result, kind), isLong = end - start > LONGEST_PIECED;
-  let meant = own.filter((s) => 2 * covered([s], start, end) >= Math.min(s[1] - s[0], end - start));
-  if (label === "breath" && isLong) {
-    const breaths = events.filter((s) => ["snore", "breath"].includes(s[2]) && holdsMiddle(s));
-    if (breaths.length > 1) meant = breaths;
-  }
-  const isApart = meant.some((s, i) => i && s[0] - meant[i - 1][1] >= LOOSE_EDGE);
-  if (meant.length > 1 && (isLong || isApart)) return meant.map((s) => [s[0], s[1], s[2] === label ? kindOf(result, s) : kind]);
-
-  let first = start, last = end;
-  for (const s of touched) {
-    const slack = events.includes(s) && holdsMiddle(s) ? LOOSE_EDGE : SLIVER;
-    if (meant.includes(s)) [first, last] = [Math.min(first, s[0]), Math.max(last, s[1])];
-    else if (own.includes(s) && s[0] < start) first = s[1];
-    else if (own.includes(s)) last = s[0];
-    else [first, last] = [start - s[0] <= slack ? Math.min(first, s[0]) : first, s[1] - end <= slack ? Math.max(last, s[1]) : last];
-  }
-  if (first >= last) return own.map((s) => [s[0], s[1], kindOf(result, s)]);
-  return [[first, last, meant.length ? kindOf(result, meant[0]) : kind]];
-}
-
-// Only the rows that a correction can reach are painted over, since an episode holds thousands.
-function corrected(result, edit) {
-  const meant = stretches(result, edit), label = labelOf(result, edit[2]);
-  const isNear = (s) => s[0] < meant.at(-1)[1] && s[1] > meant[0][0];
-  const near = { ...result, segments: result.segments.filter(isNear), set_aside: result.set_aside.filter(isNear) };
-  const done = meant.reduce((so, stretch) => painted(so, stretch, label), near);
-  const joined = (name) => inOrder([...result[name].filter((s) => !isNear(s)), ...done[name]]);
-  return { ...done, segments: joined("segments"), set_aside: joined("set_aside") };
-}
-
-function painted(result, [start, end, kind], label) {
-  const touched = [...result.segments, ...result.set_aside].filter((s) => s[0] < end && s[1] > start);
-  const part = (s, a, b) => [Math.max(s[0], a), Math.min(s[1], b), ...s.slice(2)];
-  const outside = (rows) => rows.flatMap((s) => s[0] >= end || s[1] <= start ? [s] :
-    [part(s, 0, start), part(s, end, Infinity)].filter((piece) => piece[0] < piece[1]));
-  const level = meanLevel(touched, start, end, 3);
-  const mutes = touched.filter((s) => s[3] === MUTE && level !== MUTE).map((s) => part(s, start, end));
-  const fields = { start, end, label, level_db: level, confidence: 1, level_dba: meanLevel(touched, start, end, 5) };
-  if (kind !== label) fields.kind = kind;
-  const added = result.columns.map((name) => fields[name] ?? null);
-  return {
-    ...result,
-    classes: [...new Set([...result.classes, label])],
-    checked: united([...result.checked, [start, end]]),
-    set_aside: inOrder([...outside(result.set_aside), ...mutes]),
-    segments: inOrder([...outside(result.segments), added]),
-  };
-}
-
+// Each correction is stored under a key of its own, so that one tab cannot write over another's.
 class Night extends EventTarget {
   constructor(data) {
     super();
-    Object.assign(this, data, { original: data.result, edits: [], isKept: true });
+    Object.assign(this, data, { original: data.result, edits: [], states: [], undone: [], isKept: true });
+    window.addEventListener("storage", ({ key }) => (key === null || key.startsWith(this.key)) && this.change());
+    this.change();
+  }
+
+  // `change` alters the list of edits and the storage alike, or only the list if there is no storage.
+  change(added, removed) {
+    let edits = [...this.edits.filter(({ id }) => id !== removed), ...(added ? [added] : [])];
     try {
-      this.edits = JSON.parse(localStorage.getItem(this.key)) ?? [];
+      if (added) localStorage.setItem(`${this.key}/${added.id}`, JSON.stringify(added));
+      if (removed) localStorage.removeItem(`${this.key}/${removed}`);
+      const keys = Object.keys(localStorage).filter((key) => key.startsWith(`${this.key}/`));
+      if (this.isKept) edits = keys.map((key) => JSON.parse(localStorage.getItem(key)));
     } catch {
       this.isKept = false;
     }
-    this.update(this.edits.reduce(corrected, this.original));
-  }
-
-  correct(start, end, label) {
-    this.edits.push([start, end, label]);
-    this.keep(corrected(this.result, this.edits.at(-1)));
-  }
-
-  undo() {
-    this.edits.pop();
-    this.keep(this.edits.reduce(corrected, this.original));
-  }
-
-  keep(result) {
-    try {
-      localStorage.setItem(this.key, JSON.stringify(this.edits));
-    } catch {
-      this.isKept = false;
-    }
-    this.update(result);
-  }
-
-  update(result) {
-    this.result = result;
-    this.segments = result.segments.filter((s) => s[1] >= this.start && s[0] <= this.end);
+    edits.sort((a, b) => (a.id < b.id ? -1 : 1));
+    const same = edits.findIndex(({ id }, i) => id !== this.edits[i]?.id);
+    this.states.length = same < 0 ? edits.length : same;
+    for (const { edit } of edits.slice(this.states.length)) this.states.push(corrected(this.states.at(-1) ?? this.original, edit));
+    this.edits = edits;
+    this.result = this.states.at(-1) ?? this.original;
+    this.segments = this.result.segments.filter((s) => s[1] >= this.start && s[0] <= this.end);
     const counts = (s) => this.start <= (s[0] + s[1]) / 2 && (s[0] + s[1]) / 2 <= this.end;
     this.snores = this.segments.filter((s) => this.isSnore(s) && counts(s));
     this.dispatchEvent(new Event("change"));
   }
+
+  // An id sorts by time. A snore given to the partner has the same id in both nights.
+  correct(edit, partnersEdit) {
+    const latest = Math.max(0, ...[this, this.partner].map((night) => parseInt(night?.edits.at(-1)?.id) || 0));
+    const id = `${Math.max(Date.now(), latest + 1)}-${Math.random().toString(36).slice(2)}`;
+    this.undone = [];
+    this.change({ id, edit });
+    if (partnersEdit) this.partner?.change({ id, edit: partnersEdit });
+  }
+
+  takeBack(id = this.edits.at(-1)?.id) {
+    const found = [this, this.partner].map((night) => [night, night?.edits.find((own) => own.id === id)]).filter(([, own]) => own);
+    if (found.length) this.undone.push(found);
+    for (const [night] of found) night.change(null, id);
+  }
+
+  redo() { for (const [night, own] of this.undone.pop() ?? []) night.change(own); }
 
   kind(segment) { return kindOf(this.result, segment); }
 
@@ -152,7 +66,7 @@ class Night extends EventTarget {
     const silent = united(all.filter((s) => s[3] === MUTE));
     const isGate = ([start, end], i) => end - start < GATE &&
       (start - silent[i - 1]?.[1] < GATE || silent[i + 1]?.[0] - end < GATE);
-    return united([...silent.filter((s, i) => !isGate(s, i)), ...all.filter((s) => s[2] === NOT_SLEEPER)]);
+    return united([...silent.filter((s, i) => !isGate(s, i)), ...all.filter((s) => [NOT_SLEEPER, EXCLUDED].includes(this.kind(s)))]);
   }
 
   get figures() {
@@ -176,6 +90,48 @@ class Night extends EventTarget {
       return `${hours ? `${hours}h${minutes}` : +minutes}m${withSeconds ? `${two(whole % 60)}s` : ""}`;
     }
     return `${two(hours % 24)}:${minutes}${withSeconds ? `:${two(whole % 60)}` : ""}`;
+  }
+
+  exact(time) {
+    const hundredths = Math.round(100 * time), whole = this.clock(Math.floor(hundredths / 100));
+    return whole.replace(/s?$/, (unit) => `.${String(hundredths % 100).padStart(2, "0")}${unit}`);
+  }
+
+  // Seconds, as 1h05m30s, or on the clock. NaN for anything else, and outside the night.
+  parse(text) {
+    const typed = text.trim().toLowerCase().replace(",", ".");
+    const spelled = /^(?:(\d+) ?h ?)?(?:(\d+) ?m(?:in)? ?)?(?:(\d+\.?\d*) ?s?)?$/.exec(typed);
+    const clock = /^(\d\d?):([0-5]\d)(?::([0-5]\d\.?\d*))? ?(?:([ap])\.?m\.?)?$/.exec(typed);
+    const [, hours = 0, minutes = 0, seconds = 0, half] = (typed && spelled) || clock || [];
+    const value = 3600 * (half ? (hours % 12) + 12 * (half === "p") : hours) + 60 * minutes + +seconds;
+    let times = [];
+    if (typed && spelled && !/h ?\d+$/.test(typed)) times = [value];
+    else if (clock && !this.offsets.length) times = clock[3] && !half ? [value] : [];  // 02:00 could be minutes.
+    else if (clock) {
+      times = [0, 1, 2].flatMap((day) => this.offsets.map(([, offset]) => value + 86400 * day - offset))
+        .filter((time) => time < 0 || this.clock(time, false) === `${String(Math.floor(value / 3600)).padStart(2, "0")}:${minutes}`);
+    }
+    return times.find((time) => this.start - 60 < time && time < this.end + 60) ?? NaN;
+  }
+
+  // The same moment in the other sleeper's recording.
+  forPartner(time) {
+    const knots = this.result.sleeper.offsets, at = Math.max(1, knots.findIndex(([t], i) => t >= time || i === knots.length - 1));
+    if (knots.length < 2) return time;
+    const [[t0, before], [t1, after]] = knots.slice(at - 1);
+    return +(time + before + ((after - before) * (time - t0)) / (t1 - t0)).toFixed(2);
+  }
+
+  // The least certain of what can be judged by ear, and is a snore or loud enough to be one.
+  // They come from the original, since correcting must not shuffle them.
+  get uncertain() {
+    const { segments } = this.original, levels = segments.filter((s) => this.isSnore(s)).map((s) => s[3]).sort((a, b) => a - b);
+    const faintest = levels[Math.floor(levels.length / 10)] ?? (this.room ?? -Infinity) + 10;
+    const counts = (s) => this.isSnore(s) || (!["silence", NOT_SLEEPER].includes(s[2]) && s[3] >= faintest);
+    return this.doubts ??= segments
+      .filter((s) => s[4] !== null && s[4] < WORTH_HEARING && s[0] >= this.start && s[1] <= this.end)
+      .filter((s) => s[1] - s[0] >= SHORTEST_JUDGED && s[1] - s[0] <= LONGEST_EVENT && counts(s))
+      .sort((a, b) => a[4] - b[4] + (this.isSnore(b) - this.isSnore(a)) / 4);
   }
 
   describe(segment) {

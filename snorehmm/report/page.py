@@ -7,27 +7,26 @@ from collections.abc import Sequence
 from html import escape
 from importlib.resources import files
 
-from snorehmm.display import figure, html_table
+from snorehmm.display import html_table
 from snorehmm.measures.episodes import Episode, Pause
 from snorehmm.measures.summary import summary_rows
-from snorehmm.plots.colours import tag_colours
-from snorehmm.report import content, trend
-from snorehmm.report.checking import legend, panel
-from snorehmm.report.clips import Sample
-from snorehmm.report.content import Night, Table
+from snorehmm.report import content
+from snorehmm.report.checking import panel
+from snorehmm.report.clips import Sample, chosen
+from snorehmm.report.content import Section, Table
+from snorehmm.segments import Segment
 from snorehmm.version import __version__
 
 _ROWS_SHOWN = 8
-# With more nights than this, each is folded away under its name.
-_NIGHTS_SHOWN = 3
-_SCRIPTS = ("night.js", "timeline.js", "player.js", "checking.js")
-_EDITED_NOTE = (
-    "The first four figures follow your corrections. What is greyed is from before them: "
-    "download the corrections and run <code>snorehmm report</code> on that file to renew it."
+_SCRIPTS = (
+    *("result.js", "night.js", "gestures.js", "timeline.js", "frames.js", "player.js"),
+    *("moment.js", "checking.js", "page.js"),
 )
+_BRIEF_NOTE = "To listen to this night, or to correct it, make a report of it alone."
 
 
-def page(title: str, nights: Sequence[Night], clips: Sequence[Sequence[Sample]]) -> str:
+def page(title: str, parts: Sequence[str]) -> str:
+    """`parts` are HTML."""
     style, *scripts = (
         files("snorehmm.report").joinpath(n).read_text("utf-8") for n in ("style.css", *_SCRIPTS)
     )
@@ -35,18 +34,13 @@ def page(title: str, nights: Sequence[Night], clips: Sequence[Sequence[Sample]])
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = "default-src 'none'; style-src 'unsafe-inline'; media-src data: blob:; "
     policy += f"script-src 'sha256-{digest}'"
-    sections = [
-        _night(night, sounds, len(nights) > _NIGHTS_SHOWN)
-        for night, sounds in zip(nights, clips, strict=True)
-    ]
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{policy}">
 <title>{escape(title)}</title><style>{style}</style></head>
 <body><main><h1>{escape(title)}</h1>
-{_trend(nights) if len(nights) > 1 else ""}
-{"".join(sections)}
+{"".join(parts)}
 <footer><p>{content.NOTICE}</p><p>Made with snorehmm {__version__}.</p></footer>
 </main><script>{script}</script></body></html>
 """
@@ -59,44 +53,58 @@ def _bar(label: str, share: float, value: str, colour: str) -> str:
     return f"<span>{escape(label)}</span><span>{fill}</span><b>{escape(value)}</b>"
 
 
-def _trend(nights: Sequence[Night]) -> str:
-    colours = tag_colours(night.tag for night in nights)
-    most = max([1, *(night.summary.snore_index for night in trend.heard(nights))])
-    bars = (
-        _bar(n.name, n.summary.snore_index / most, figure(n.summary.snore_index, 0), colours[n.tag])
-        for n in nights
-    )
-    tags = trend.tag_table(nights)
-    keys = {tag or "untagged": colour for tag, colour in colours.items() if tags}
-    return f"""<section class="trend"><h2>Trend</h2>
-<p class="headline">{escape(trend.trend_text(nights))}</p>
-<h3>Snores per hour</h3>{legend(keys)}
-<div class="bars">{"".join(bars)}</div>
-{f'<div class="tags"><h3>Snores per hour, by tag</h3>{html_table(tags)}</div>' if tags else ""}
-<h3>Nights</h3><div class="wide">{html_table(trend.night_table(nights))}</div></section>"""
-
-
-def _night(night: Night, clips: Sequence[Sample], is_folded: bool) -> str:
-    summary = night.summary
-    warnings = "".join(f"<li>{escape(warning)}</li>" for warning in summary.warnings)
+def _tiles(night: Section) -> str:
     tiles = "".join(
-        f'<div><b data-live="{live}">{value}</b>{words}</div>'
+        f'<div><b data-live="{live}">{value}</b><span>{words}</span></div>'
         if live
         else f'<div class="fixed"><b>{value}</b>{words}</div>'
         for value, words, live in night.key_figures
     )
+    return f'<div class="tiles">{tiles}</div>'
+
+
+def _opening(night: Section) -> str:
+    warnings = "".join(f"<li>{escape(warning)}</li>" for warning in night.summary.warnings)
+    return f"""<p class="note">{escape(night.subtitle)}</p>
+<p class="headline fixed">{escape(night.headline)}</p>
+{night.corrections and f'<p class="corrected">{night.corrections}</p>'}
+{warnings and f'<aside class="warnings"><b>Read with care</b><ul>{warnings}</ul></aside>'}
+{_tiles(night)}"""
+
+
+def brief_html(night: Section, anchor: str) -> str:
+    """For the older of many nights, which would make the page too large to open."""
+    return f"""<details class="brief" id="{anchor}"><summary><h2>{escape(night.name)}</h2></summary>
+{_opening(night)}<p class="note">{_BRIEF_NOTE}</p></details>"""
+
+
+def card_html(night: Section, anchor: str, clips: Sequence[Sample]) -> str:
+    """One of two sleepers, with a snore to know them by."""
+    snores = night.result.filter(night.snore)
+    heard = [
+        _figure(night, kind, snore, wav)
+        for kind, snore, wav in clips or [(k, s, b"") for k, s in chosen(snores)]
+        if kind == "Typical" or len(snores) < 3
+    ]
+    name = night.whole.sleeper.name if night.whole.sleeper else night.name
+    return f"""<div data-night="{anchor}"><h2><a href="#{anchor}">{escape(name)}</a></h2>
+{_tiles(night)}<p class="fixed">{escape(night.headline)}</p>
+{"".join(["<h3>Who is this?</h3>", *heard[:2]]) if heard else ""}</div>"""
+
+
+def night_html(
+    night: Section, anchor: str, partner: str | None, clips: Sequence[Sample], is_folded: bool
+) -> str:
+    """`partner` is the anchor of the other sleeper's night."""
+    summary = night.summary
     most = max(1, *summary.intensity_bands.values())
     bands = (
         _bar(band, n / most, f"{n:,}", "var(--snore)")
         for band, n in summary.intensity_bands.items()
     )
     figures = [row for row in summary_rows(summary) if row[0] != "Warning"]
-    body = f"""<p class="note">{escape(night.subtitle)}</p>
-<p class="headline fixed">{escape(night.headline)}</p>
-{warnings and f'<aside class="warnings"><b>Read with care</b><ul>{warnings}</ul></aside>'}
-<div class="tiles">{tiles}</div>
-<p class="note stale">{_EDITED_NOTE}</p>
-{panel(night)}
+    body = f"""{_opening(night)}
+{panel(night, partner)}
 {_clips(night, clips)}
 <div class="columns fixed">
 <div class="episodes"><h3>Episodes</h3><p class="note">{content.EPISODE_NOTE}</p>
@@ -108,8 +116,8 @@ def _night(night: Night, clips: Sequence[Sample], is_folded: bool) -> str:
 <div class="figures"><h3>All figures</h3>{html_table(figures, header=False)}</div></div>"""
     heading = f"<h2>{escape(night.name)}</h2>"
     if is_folded:
-        return f'<details class="night"><summary>{heading}</summary>{body}</details>'
-    return f'<section class="night">{heading}{body}</section>'
+        return f'<details class="night" id="{anchor}"><summary>{heading}</summary>{body}</details>'
+    return f'<section class="night" id="{anchor}">{heading}{body}</section>'
 
 
 def _link(text: str, start: float, end: float) -> str:
@@ -137,16 +145,15 @@ def _spans(header: tuple[str, ...], rows: Table, spans: Sequence[Episode | Pause
     )
 
 
-def _clips(night: Night, clips: Sequence[Sample]) -> str:
-    players = []
-    for kind, snore, wav in clips:
-        level = night.loudness_of(snore)
-        source = f"data:audio/wav;base64,{base64.b64encode(wav).decode()}"
-        players.append(
-            f"<figure><figcaption><b>{kind}</b> "
-            f"{_link(night.when(snore.start), snore.start, snore.end)}"
-            f' {level}</figcaption><audio controls src="{source}"></audio></figure>'
-        )
+def _figure(night: Section, kind: str, snore: Segment, wav: bytes) -> str:
+    source = f"data:audio/wav;base64,{base64.b64encode(wav).decode()}"
+    player = f'<audio controls src="{source}"></audio>' if wav else ""
+    link = _link(night.when(snore.start), snore.start, snore.end)
+    return f"<figure><figcaption><b>{kind}</b> {link} {night.loudness_of(snore)}</figcaption>{player}</figure>"
+
+
+def _clips(night: Section, clips: Sequence[Sample]) -> str:
+    players = [_figure(night, *clip) for clip in clips]
     note = '<p class="note">All clips are played at the same peak level.</p>'
     return (
         f'<div class="listen"><h3>Clips</h3>{note}<div>{"".join(players)}</div></div>'

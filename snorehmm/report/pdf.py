@@ -1,7 +1,7 @@
 """The report as a PDF, drawn by matplotlib so that it needs no browser."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from matplotlib.backends.backend_pdf import PdfPages
@@ -9,12 +9,16 @@ from matplotlib.figure import Figure
 
 from snorehmm.measures.summary import summary_rows
 from snorehmm.plots.axes import literal
-from snorehmm.plots.night import plot_trend
-from snorehmm.report import content, trend
-from snorehmm.report.content import Night, Table
+from snorehmm.plots.trends import plot_trend
+from snorehmm.report import content
+from snorehmm.report.content import Section, Table
+from snorehmm.report.trend import Trend
+from snorehmm.trends.comparison import CAUTION, listed
+from snorehmm.trends.gathering import Night
+from snorehmm.trends.nights import night_rows
 
 _A4, _LEFT, _LINE = (8.27, 11.69), 0.08, 0.0135
-_ROWS_SHOWN, _NIGHTS_PER_PAGE, _WARNINGS_SHOWN, _TAGS_SHOWN = 6, 14, 3, 8
+_ROWS_SHOWN, _NIGHTS_PER_PAGE, _WARNINGS_SHOWN, _TAGS_SHOWN = 6, 14, 3, 16
 
 
 class _Page:
@@ -28,7 +32,7 @@ class _Page:
     def write(
         self, text: str, size: float = 10, colour: str = "black", weight: str = "normal"
     ) -> None:
-        for line in textwrap.wrap(text, int(880 / size / (1.15 if weight == "bold" else 1)))[:5]:
+        for line in textwrap.wrap(text, int(880 / size / (1.15 if weight == "bold" else 1)))[:9]:
             self.figure.text(
                 _LEFT, self.y, literal(line, 200), size=size, color=colour, weight=weight, va="top"
             )
@@ -46,38 +50,50 @@ class _Page:
         return top - (len(rows) + 2.2) * _LINE
 
 
-def write_pdf(path: Path, title: str, nights: Sequence[Night]) -> None:
+def write_pdf(path: Path, title: str, trends: Sequence[Trend], nights: Iterable[Section]) -> None:
     with path.open("wb") as file, PdfPages(file, metadata={"Title": title}) as pdf:
-        if len(nights) > 1:
-            for first in range(0, len(nights), _NIGHTS_PER_PAGE):
-                pdf.savefig(_trend_page(title, nights, nights[first : first + _NIGHTS_PER_PAGE]))
+        for trend in trends:
+            page = _trend_page(title, trend)
+            for first in range(0, len(trend.nights), _NIGHTS_PER_PAGE):
+                shown = trend.nights[first : first + _NIGHTS_PER_PAGE]
+                if page.y < 0.27 + 0.03 * len(shown):
+                    pdf.savefig(page.figure)
+                    page = _Page(title)
+                _draw_nights(page, trend, shown)
+            pdf.savefig(page.figure)
         for night in nights:
             pdf.savefig(_night_page(title, night))
 
 
-def _trend_page(title: str, nights: Sequence[Night], shown: Sequence[Night]) -> Figure:
+def _trend_page(title: str, trend: Trend) -> _Page:
     page = _Page(title)
-    page.write(trend.trend_text(nights))
-    if tags := trend.tag_table(nights)[: _TAGS_SHOWN + 1]:
-        page.y = page.table("Snores per hour, by tag", tags, (_LEFT, 0.39, 0.66), page.y)
-    top, bottom = page.y - 0.04, page.y - 0.07 - 0.016 * len(shown)
-    axes = page.figure.subplots(
-        1, 3, gridspec_kw={"left": 0.3, "right": 0.93, "top": top, "bottom": bottom}
-    )
-    plot_trend(
-        [n.name for n in shown], [n.summary for n in shown], [n.tag for n in shown], list(axes)
-    )
-    page.table(
-        "Nights", trend.night_table(shown), (_LEFT, 0.3, 0.53, 0.64, 0.75, 0.84), bottom - 0.07
-    )
-    return page.figure
+    page.write(trend.title, 12, weight="bold")
+    page.write(" ".join(trend.lead))
+    page.write(" ".join(trend.weeks))
+    page.write(CAUTION * bool(trend.tags or trend.weeks), 8.5, "0.35")
+    if trend.left_out:
+        page.write(f"Left out. {listed([r.rstrip('.') for r in trend.left_out])}.", 8.5, "#8a4b00")
+    if tags := trend.tag_table[: _TAGS_SHOWN + 1]:
+        columns = _LEFT, 0.31, 0.43, 0.53, 0.67, 0.81
+        page.y = page.table("Snores per hour, by tag", tags, columns, page.y)
+    return page
 
 
-def _night_page(title: str, night: Night) -> Figure:
+def _draw_nights(page: _Page, trend: Trend, shown: Sequence[Night]) -> None:
+    top, bottom = page.y - 0.07, page.y - 0.1 - 0.016 * len(shown)
+    area = {"left": 0.25, "right": 0.93, "top": top, "bottom": bottom}
+    axes = list(page.figure.subplots(1, 3, gridspec_kw=area))
+    names, summaries, tags = zip(*((n.name, n.summary, n.tags) for n in shown), strict=True)
+    plot_trend(names, summaries, tags, axes, trend.colours)
+    columns = _LEFT, 0.25, 0.53, 0.64, 0.75, 0.84
+    page.y = page.table("Nights", night_rows(shown), columns, bottom - 0.06)
+
+
+def _night_page(title: str, night: Section) -> Figure:
     page, warnings = _Page(title), night.summary.warnings
     page.write(literal(night.name, 60).replace("\\$", "$"), 12, weight="bold")
     page.write(night.subtitle, 8.5, "0.35")
-    page.write(night.headline)
+    page.write(f"{night.headline} {night.corrections}")
     for warning in warnings[:_WARNINGS_SHOWN]:
         page.write(f"Warning: {warning}", 8.5, "#8a4b00")
     if len(warnings) > _WARNINGS_SHOWN:
@@ -101,7 +117,7 @@ def _night_page(title: str, night: Night) -> Figure:
         )
         shown: Table = [rows[i] for i in content.longest(spans, _ROWS_SHOWN)] or [("None",)]
         top = page.table(heading, shown, (0.57, 0.67, 0.8), top)
-    page.y = 0.115
+    page.y = 0.112
     levels = "" if night.calibration else content.LEVELS_NOTE
     page.write(f"{content.EPISODE_NOTE} {content.PAUSE_NOTE} {levels}", 7.5, "0.35")
     return page.figure

@@ -1,50 +1,58 @@
-// Plays the reader's recording from disk, and draws the spectrogram of what is heard.
-// The browser reads only the part that it plays, so the picture is painted as the sound goes by.
-const MOMENT = 10, HIGHEST_HZ = 4000, PICTURE = [1000, 170], RANGE_DB = 65;
+// Plays the reader's recording from disk. The browser reads only the part that it plays.
+const CONVERT = "Convert it, as with: ffmpeg -i";
 
 class Player extends EventTarget {
   constructor(night, section) {
     super();
-    this.night = night;
+    Object.assign(this, { night, time: night.start, origin: 0, until: Infinity });
     this.audio = section.querySelector(".recording");
     this.notice = section.querySelector(".notice");
     this.volume = section.querySelector(".volume");
-    this.canvas = section.querySelector(".spectrogram");
-    Object.assign(this.canvas, { width: PICTURE[0], height: PICTURE[1] });
-    this.pen = this.canvas.getContext("2d");
-    this.time = this.left = night.start;
     this.volume.addEventListener("input", () => this.setGain());
-    this.audio.addEventListener("loadedmetadata", () => this.checkFile());
+    this.audio.addEventListener("loadedmetadata", () => this.index || this.checkFile(this.audio.duration));
     this.audio.addEventListener("error", () => this.say(
-      `This browser cannot play ${this.name}. Choose the recording, or a copy of it as M4A, MP3 or WAV.`, true));
+      `This browser cannot play ${this.file.name}. If it is the recording, it may be Apple Lossless. ${this.remedy}`, true));
     this.audio.addEventListener("play", () => this.follow());
     for (const name of ["pause", "timeupdate"]) this.audio.addEventListener(name, () => this.moved());
+    this.say(`To listen, press “Recording…” and choose ${night.recording || "it"}, or drop it on the page. It is sent nowhere.`);
   }
 
   get isPlaying() { return !this.audio.paused; }
+  get remedy() { return `${CONVERT} "${this.file.name}" "${this.file.name.replace(/\.[^.]*$/, "")}.flac"`; }
 
   say(words, isWrong = false) {
     this.notice.textContent = words;
-    this.notice.classList.toggle("wrong", isWrong);
+    this.notice.className = isWrong ? "notice wrong" : "notice";
   }
 
-  attach(file) {
-    URL.revokeObjectURL(this.audio.src);
-    this.name = file.name;
-    this.audio.src = URL.createObjectURL(file);
+  async attach(file) {
+    this.audio.pause();
+    this.say("Reading…");
+    const index = await indexOf(file).catch(() => undefined);
+    Object.assign(this, { file, index, origin: 0 });
+    if (index) this.checkFile(index.seconds);
+    else this.load(file);
     this.moveTo(this.time);
   }
 
-  checkFile() {
-    const { recording, lasts } = this.night, { duration } = this.audio;
-    const stem = (name) => name.replace(/\.[^.]*$/, "").toLowerCase(), slack = 1 + lasts[0] / 2000;
+  load(blob) {
+    URL.revokeObjectURL(this.audio.src);
+    this.audio.src = URL.createObjectURL(blob);
+  }
+
+  checkFile(seconds) {
+    const { recording, lasts } = this.night, { name } = this.file;
+    const stem = (own) => own.replace(/\.[^.]*$/, "").toLowerCase(), slack = 1 + lasts[0] / 2000;
     const wanted = `${lasts[0] === lasts[1] ? "" : "at least "}${spanText(lasts[0])}`;
-    if (Number.isFinite(duration) && (duration < lasts[0] - slack || duration > (lasts[1] ?? Infinity) + slack)) {
-      this.say(`${this.name} may be the wrong file: it lasts ${spanText(duration)}, and this night ${wanted}.`, true);
-    } else if (recording && stem(recording) !== stem(this.name)) {
-      this.say(`${this.name} may be the wrong file: this night was made from ${recording}.`, true);
+    const isGuessed = this.index ? this.index.skipped > LONGEST_FRAME : !Number.isFinite(seconds) || /\.(mp3|aac|adts)$/i.test(name);
+    if (isGuessed) {
+      this.say(`The right moment cannot be found in ${name}, so do not trust it for correcting. ${this.remedy}`, true);
+    } else if (seconds < lasts[0] - slack || seconds > (lasts[1] ?? Infinity) + slack) {
+      this.say(`${name} may be the wrong file: it lasts ${spanText(seconds)}, and this night ${wanted}.`, true);
+    } else if (recording && stem(recording) !== stem(name)) {
+      this.say(`${name} may be the wrong file: this night was made from ${recording}.`, true);
     } else {
-      this.say(`${this.name} is ready. It plays from your disk, and is sent nowhere.`);
+      this.say(`${name} is ready. Click the timeline to listen.`);
     }
   }
 
@@ -53,7 +61,6 @@ class Player extends EventTarget {
     this.context = new AudioContext();
     this.gain = new GainNode(this.context);
     this.analyser = new AnalyserNode(this.context, { fftSize: 2048, smoothingTimeConstant: 0 });
-    this.spectrum = new Float32Array(this.analyser.frequencyBinCount);
     // A limiter, so that a cough does not hurt when faint breaths are turned up.
     const limiter = new DynamicsCompressorNode(this.context, { threshold: -6, knee: 0, ratio: 20 });
     this.context.createMediaElementSource(this.audio).connect(this.analyser).connect(this.gain)
@@ -64,56 +71,38 @@ class Player extends EventTarget {
   setGain() { if (this.gain) this.gain.gain.value = 10 ** (this.volume.value / 20); }
 
   moveTo(time) {
-    this.time = this.left = Math.max(0, time);
-    this.painted = 0;
-    this.pen.clearRect(0, 0, ...PICTURE);
-    if (this.name) this.audio.currentTime = this.time;
-    this.dispatchEvent(new Event("moment"));
+    this.time = Math.max(0, time);
+    if (this.index) {
+      const { marks, type } = this.index, [origin, byte] = marks.findLast(([at]) => at <= this.time) ?? marks[0];
+      this.origin = origin;
+      this.load(this.file.slice(byte, undefined, type));
+    } else if (this.file) {
+      this.audio.currentTime = this.time;
+    }
+    this.dispatchEvent(new Event("jump"));
   }
 
-  play(from = this.time, until = Infinity) {
+  play(until = Infinity) {
     this.until = until;
-    if (from !== this.time) this.moveTo(from);
-    if (!this.name) return this.say("To listen, first choose the recording.", true);
+    if (!this.file) return;
     if (!this.context) this.connect();
+    if (!this.notice.matches(".wrong")) this.say("");
     this.context.resume();
     // A pause or another file cuts the request short; a file that cannot play has its own event.
     this.audio.play().catch(() => {});
   }
 
-  toggle() { this.isPlaying ? this.audio.pause() : this.play(); }
+  stop() { this.audio.pause(); }
 
   moved() {
-    if (this.audio.readyState) this.time = this.audio.currentTime;
-    if (this.time >= this.until) this.audio.pause();
+    if (this.audio.readyState && !this.audio.seeking) this.time = this.origin + this.audio.currentTime;
+    if (this.time >= this.until) this.stop();
     this.dispatchEvent(new Event("move"));
   }
 
   follow() {
     cancelAnimationFrame(this.frame);
     this.moved();
-    if (!this.isPlaying) return;
-    if (this.time >= this.left + MOMENT) {
-      Object.assign(this, { left: this.time, painted: 0 });
-      this.pen.clearRect(0, 0, ...PICTURE);
-      this.dispatchEvent(new Event("moment"));
-    }
-    if (!this.audio.seeking) this.paint(Math.round(((this.time - this.left) / MOMENT) * PICTURE[0]));
-    this.frame = requestAnimationFrame(() => this.follow());
-  }
-
-  paint(x) {
-    if (x <= this.painted) return;
-    this.analyser.getFloatFrequencyData(this.spectrum);
-    const bins = (HIGHEST_HZ / this.context.sampleRate) * this.analyser.fftSize;
-    // The room's level is spread over many bins, and the analyser's window takes 14 dB more.
-    const floor = (this.night.room ?? -65) - 42;
-    for (let y = 0; y < PICTURE[1]; y++) {
-      const level = this.spectrum[Math.round((1 - y / PICTURE[1]) * bins)];
-      const strength = Math.min(1, Math.max(0, (level - floor) / RANGE_DB));
-      this.pen.fillStyle = `hsl(${260 + 150 * strength} 80% ${4 + 84 * strength}%)`;
-      this.pen.fillRect(this.painted, y, x - this.painted, 1);
-    }
-    this.painted = x;
+    if (this.isPlaying) this.frame = requestAnimationFrame(() => this.follow());
   }
 }

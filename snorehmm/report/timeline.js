@@ -1,19 +1,19 @@
-// Draws a night at any zoom, and reports where it is clicked.
-const LEFT = 40, RIGHT = 8, HEIGHT = 300, NARROWEST = 4;
-const STRIP = [2, 26], CHECKED = [28, 31], RATE = [50, 122], LEVEL = [150, 274];
+// Draws a night at any zoom, and finds what lies under the pointer.
+const LEFT = 30, RIGHT = 8, NARROWEST = 4, REACH = 24, STRIP = [2, 20], CHECKED = [21, 24];
 const STEPS = [1, 2, 5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 43200, 86400];
 const SNORE = "#d55e00", PAUSE = "#f0e442", SOFT = "#596168", LINE = "#e8ebed";
-const INK = "#1f2428", CHOSEN = "#0063a026";
+const INK = "#1f2428";
 
 class Timeline {
-  constructor(night, section, onPick) {
-    Object.assign(this, { night, onPick });
+  constructor(night, section) {
+    this.night = night;
+    this.band = section.querySelector(".layers .stretch");
     this.canvas = section.querySelector(".overview");
     this.cursor = section.querySelector(".layers .cursor");
     this.readout = section.querySelector(".readout");
     this.pen = this.canvas.getContext("2d");
     this.fitLevels();
-    this.listen(section);
+    this.listen();
     this.show(night.start, night.end);
     new ResizeObserver(() => this.draw()).observe(this.canvas);
     night.addEventListener("change", () => {
@@ -36,11 +36,27 @@ class Timeline {
 
   get isOverRoom() { return this.night.calibration === null && this.night.room !== null; }
   get span() { return this.end - this.start; }
-  get width() { return ((!this.isPrinting && this.canvas.clientWidth) || 900) - LEFT - RIGHT; }
+  get rateRows() { return [42, Math.round(0.38 * this.height)]; }
+  get levelRows() { return [this.rateRows[1] + 22, this.height - 20]; }
   x(time) { return LEFT + ((time - this.start) / this.span) * this.width; }
-  timeAt(clientX) {
-    const x = clientX - this.canvas.getBoundingClientRect().left;
-    return this.start + ((x - LEFT) / this.width) * this.span;
+
+  y(snore) { return this.levelY(this.level(snore) ?? this.low + (this.high - this.low) / 20); }
+
+  levelY(level) {
+    const [top, bottom] = this.levelRows;
+    return bottom - (this.high > this.low ? (level - this.low) / (this.high - this.low) : 0.5) * (bottom - top);
+  }
+
+  timeAt({ clientX }) {
+    const share = (clientX - this.canvas.getBoundingClientRect().left - LEFT) / this.width;
+    return this.start + Math.min(1, Math.max(0, share)) * this.span;
+  }
+
+  // On paper it is the whole night, as the figures are.
+  setPrinting(isPrinting) {
+    if (isPrinting && !this.isPrinting) this.onScreen = [this.start, this.end];
+    this.isPrinting = isPrinting;
+    this.show(...(isPrinting || !this.onScreen ? [this.night.start, this.night.end] : this.onScreen));
   }
 
   show(start, end) {
@@ -69,64 +85,51 @@ class Timeline {
     else this.pan(this.span * (how === "later" ? 0.5 : -0.5));
   }
 
-  listen(section) {
-    const canvas = this.canvas, fingers = new Map();
-    section.addEventListener("click", ({ target }) => {
-      if (target.dataset.move) this.move(target.dataset.move);
-      if (target.dataset.start) canvas.scrollIntoView({ block: "start" });
-    });
-    canvas.addEventListener("click", ({ clientX }) => {
-      const time = Math.max(this.start, Math.min(this.end, this.timeAt(clientX)));
-      if (!this.wasDragged) this.onPick(time, this.segmentAt(time));
-    });
-    canvas.addEventListener("keydown", (event) => {
-      const keys = { "+": "in", "=": "in", "-": "out", ArrowLeft: "earlier", ArrowRight: "later", Home: "all" };
-      if (!keys[event.key]) return;
+  listen() {
+    this.canvas.addEventListener("dblclick", (event) => this.zoom(1 / 4, this.timeAt(event)));
+    this.canvas.addEventListener("wheel", (event) => {
+      // A plain wheel scrolls the page.
+      if (event.ctrlKey) this.zoom(Math.exp(event.deltaY / 200), this.timeAt(event));
+      else if (Math.abs(event.deltaX) > Math.abs(event.deltaY)) this.pan((event.deltaX / this.width) * this.span);
+      else return;
       event.preventDefault();
-      this.move(keys[event.key]);
-    });
-    canvas.addEventListener("dblclick", (event) => this.zoom(1 / 4, this.timeAt(event.clientX)));
-    canvas.addEventListener("wheel", (event) => {
-      // A plain wheel scrolls the page until the timeline has been clicked.
-      if (!event.ctrlKey && document.activeElement !== canvas) return;
-      event.preventDefault();
-      this.zoom(Math.exp(event.deltaY / 200), this.timeAt(event.clientX));
     }, { passive: false });
-    canvas.addEventListener("pointerdown", (event) => {
-      canvas.setPointerCapture(event.pointerId);
-      fingers.set(event.pointerId, event.clientX);
-      this.wasDragged = fingers.size > 1;
-      this.describe(this.timeAt(event.clientX));
-    });
-    canvas.addEventListener("pointermove", ({ pointerId, clientX }) => {
-      if (!fingers.has(pointerId)) return this.describe(this.timeAt(clientX));
-      const before = fingers.get(pointerId);
-      if (!(this.wasDragged ||= Math.abs(clientX - before) > 4)) return;
-      const other = [...fingers].find(([id]) => id !== pointerId)?.[1];
-      fingers.set(pointerId, clientX);
-      if (other === undefined) this.pan(this.timeAt(before) - this.timeAt(clientX));
-      else this.zoom((Math.abs(before - other) + 9) / (Math.abs(clientX - other) + 9), this.timeAt(other));
-    });
-    for (const name of ["pointerup", "pointercancel"]) {
-      canvas.addEventListener(name, (event) => fingers.delete(event.pointerId));
-    }
   }
 
-  segmentAt(time) {
-    const { snores, segments } = this.night, slack = (4 * this.span) / this.width;
-    const within = (by) => (s) => s[0] - by <= time && time < s[1] + by;
-    return snores.find(within(0)) ?? snores.find(within(slack)) ?? segments.find(within(0));
+  // One finger is at `still`, and the other moves.
+  pinch(still, before, after) {
+    this.zoom((Math.abs(before - still) + 9) / (Math.abs(after - still) + 9), this.timeAt({ clientX: still }));
   }
 
-  describe(time) {
-    const found = this.segmentAt(time);
+  // Among the levels it is the nearest dot, by height as well.
+  segmentAt(event) {
+    const { snores, segments } = this.night, time = this.timeAt(event);
+    const y = event.clientY - this.canvas.getBoundingClientRect().top, isOnLevels = y > this.rateRows[1];
+    const perSecond = this.width / this.span, across = (s) => perSecond * Math.max(0, s[0] - time, time - s[1]);
+    const near = snores.filter((s) => across(s) <= (isOnLevels ? REACH : 4));
+    const distances = near.map((s) => Math.hypot(across(s), isOnLevels ? this.y(s) - y : 0));
+    const least = distances.reduce((a, b) => Math.min(a, b), Infinity);
+    return (least <= REACH ? near[distances.indexOf(least)] : undefined) ?? segments.find((s) => s[0] <= time && time < s[1]);
+  }
+
+  describe(event) {
+    const found = this.segmentAt(event);
     if (found) this.readout.textContent = this.night.describe(found);
   }
 
-  mark(time = this.time) {
+  // It turns the page when the sound runs off its end, unless the pointer is on it.
+  mark(time = this.time, isPlaying = false) {
+    const runsOff = isPlaying && this.time <= this.end && time > this.end && time - this.time < 1;
     this.time = time;
+    if (runsOff && !(matchMedia("(hover)").matches && this.canvas.matches(":hover"))) this.pan(0.8 * this.span);
     this.cursor.hidden = !(this.start < time && time <= this.end);
     this.cursor.style.left = `${this.x(time)}px`;
+  }
+
+  highlight(chosen = this.chosen) {
+    const [left, right] = (this.chosen = chosen)?.map((time) => this.x(Math.min(this.end, Math.max(this.start, time)))) ?? [];
+    this.band.hidden = !(right > left);
+    Object.assign(this.band.style, { left: `${left - 2}px`, width: `${right - left + 4}px` });
   }
 
   box(colour, start, end, top, bottom) {
@@ -146,28 +149,30 @@ class Timeline {
   }
 
   draw() {
+    this.width = ((!this.isPrinting && this.canvas.clientWidth) || 900) - LEFT - RIGHT;
+    this.height = (!this.isPrinting && this.canvas.clientHeight) || 260;
     const scale = Math.max(2, window.devicePixelRatio);
-    Object.assign(this.canvas, { width: (this.width + LEFT + RIGHT) * scale, height: HEIGHT * scale });
+    Object.assign(this.canvas, { width: (this.width + LEFT + RIGHT) * scale, height: this.height * scale });
     this.pen.scale(scale, scale);
     Object.assign(this.pen, { font: "12px system-ui, sans-serif", textBaseline: "middle" });
     const visible = (s) => s[1] >= this.start && s[0] <= this.end;
     this.drawTimes();
-    for (const [start, end] of this.night.pauses.filter(visible)) this.box(PAUSE, start, end, ...LEVEL);
+    for (const [start, end] of this.night.pauses.filter(visible)) this.box(PAUSE, start, end, ...this.levelRows);
     this.drawClasses(this.night.segments.filter(visible));
     this.drawRate();
     this.drawLevels(this.night.snores.filter(visible));
     for (const [start, end] of this.night.result.checked.filter(visible)) this.box(INK, start, end, ...CHECKED);
-    if (this.chosen) this.box(CHOSEN, ...this.chosen, 0, LEVEL[1]);
+    this.highlight();
     this.mark();
   }
 
   drawTimes() {
-    const step = STEPS.find((s) => (s / this.span) * this.width >= 70) ?? this.span;
+    const step = STEPS.find((s) => (s / this.span) * this.width >= 64) ?? this.span;
     const shift = this.night.offsets[0]?.[1] ?? 0;
     for (let t = Math.ceil((this.start + shift) / step) * step - shift; t <= this.end; t += step) {
-      this.box(LINE, t, t, LEVEL[0], LEVEL[1] + 5);
+      this.box(LINE, t, t, this.levelRows[0], this.levelRows[1] + 5);
       const x = Math.min(this.x(t), LEFT + this.width - 18);
-      this.text(this.night.clock(t, step < 60), x, LEVEL[1] + 16, "center");
+      this.text(this.night.clock(t, step < 60), x, this.levelRows[1] + 13, "center");
     }
   }
 
@@ -178,7 +183,7 @@ class Timeline {
     for (const segment of segments) {
       const [start, end] = segment, label = this.night.kind(segment);
       const from = Math.max(0, (start - this.start) / each), to = Math.min(columns, (end - this.start) / each);
-      for (let c = Math.floor(from); c < to; c++) shares.get(label)[c] += Math.min(to, c + 1) - Math.max(from, c);
+      for (let c = Math.floor(from); c < to; c++) (shares.get(label) ?? shares.get("other"))[c] += Math.min(to, c + 1) - Math.max(from, c);
     }
     const order = [...this.night.colours].sort((a, b) => (a[0] === "silence") - (b[0] === "silence"));
     for (let c = 0; c < columns; c++) {
@@ -197,25 +202,29 @@ class Timeline {
     const counts = new Array(Math.max(1, Math.round(whole / wanted))).fill(0), bin = whole / counts.length;
     for (const s of this.night.snores) counts[Math.min(counts.length - 1, Math.floor(((s[0] + s[1]) / 2 - start) / bin))]++;
     const top = 10 * Math.max(1, Math.ceil((6 * counts.reduce((a, b) => Math.max(a, b))) / bin));
-    this.text("Snores per minute", LEFT, RATE[0] - 10);
-    this.rule(top, RATE[0]);
-    this.rule(0, RATE[1]);
+    this.text("Snores per minute", LEFT, this.rateRows[0] - 9);
+    this.rule(top, this.rateRows[0]);
+    this.rule(0, this.rateRows[1]);
     counts.forEach((count, i) => {
-      const y = RATE[1] - ((60 * count) / bin / top) * (RATE[1] - RATE[0]);
-      this.box("#eaae80", start + i * bin, start + (i + 1) * bin, y, RATE[1]);
+      const y = this.rateRows[1] - ((60 * count) / bin / top) * (this.rateRows[1] - this.rateRows[0]);
+      this.box("#eaae80", start + i * bin, start + (i + 1) * bin, y, this.rateRows[1]);
     });
   }
 
   drawLevels(snores) {
-    const range = this.high - this.low;
-    const y = (level) => LEVEL[1] - (range ? (level - this.low) / range : 0.5) * (LEVEL[1] - LEVEL[0]);
+    const range = this.high - this.low, [top, bottom] = this.levelRows;
     const unit = this.isOverRoom ? "dB over the room" : this.night.unit;
-    this.text(range ? `Each snore's level (${unit})` : "Each snore", LEFT, LEVEL[0] - 10);
-    for (let level = this.high; range && level >= this.low; level -= range > 60 ? 20 : 10) this.rule(level, y(level));
-    const isCrowded = this.span / this.width > 0.7;
+    this.text(range ? `Each snore's level (${unit})` : "Each snore", LEFT, top - 9);
+    const step = (bottom - top) / range < 1.6 ? 20 : 10;
+    for (let level = this.high; range && level >= this.low; level -= step) this.rule(level, this.levelY(level));
+    const radius = snores.length > 600 ? 2.5 : 4;
+    this.pen.fillStyle = snores.length > 600 ? `${SNORE}70` : SNORE;
     for (const snore of snores) {
-      const top = y(this.level(snore) ?? this.low + range / 20);
-      this.box(SNORE, snore[0], snore[1], top, isCrowded ? top + 2 : LEVEL[1]);
+      const [left, right] = [snore[0], snore[1]].map((time) => this.x(Math.min(this.end, Math.max(this.start, time))));
+      const half = Math.max(radius, (right - left) / 2);
+      this.pen.beginPath();
+      this.pen.roundRect((left + right) / 2 - half, this.y(snore) - radius, 2 * half, 2 * radius, radius);
+      this.pen.fill();
     }
   }
 }

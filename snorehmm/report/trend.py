@@ -1,113 +1,139 @@
-"""What a report says about several nights: is it getting better, and what goes with it?"""
+"""What a report says about several nights: what goes with the snoring, and how sure that is."""
 
 import math
-from collections.abc import Sequence
-from datetime import timedelta
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cached_property
 from statistics import fmean
 
-from snorehmm.display import figure, span_text
-from snorehmm.report.content import Night, Table
+from snorehmm.display import counted, figure
+from snorehmm.plots import colours
+from snorehmm.report.content import Table
+from snorehmm.trends import comparison
+from snorehmm.trends.comparison import Comparison, compared, number_text, sentences
+from snorehmm.trends.gathering import Gathered, Night
+from snorehmm.trends.nights import by_tag
 
-_CAUTION = "Snoring varies a lot from night to night, so compare several nights of each kind."
-_WEEK = 7
-
-
-def heard(nights: Sequence[Night]) -> list[Night]:
-    """Those that have a snore index. A dead microphone is no quiet night."""
-    return [night for night in nights if not math.isnan(night.summary.snore_index)]
-
-
-def _indices(nights: Sequence[Night]) -> list[float]:
-    return [night.summary.snore_index for night in nights]
-
-
-def _count(nights: Sequence[Night]) -> str:
-    return f"{len(nights)} night{'s' * (len(nights) > 1)}"
+_WEEK = timedelta(7)
+_OTHER_MEASURES = (
+    *("snore_index", "episode_share", "loudness_over_room", "snored_share"),
+    *("pause_count", "breathing_rate", "cough_count"),
+)
 
 
-def _spread(nights: Sequence[Night]) -> str:
-    values = _indices(nights)
-    return _count(nights) + f", {min(values):,.0f} to {max(values):,.0f}" * (len(values) > 1)
+@dataclass(frozen=True)
+class Trend:
+    sleeper: str | None
+    found: Gathered
+
+    @property
+    def nights(self) -> list[Night]:
+        return self.found.nights
+
+    @property
+    def title(self) -> str:
+        return f"Trend for {self.sleeper}" if self.sleeper else "Trend"
+
+    @cached_property
+    def tags(self) -> list[str]:
+        return list(dict.fromkeys(tag for night in self.nights for tag in night.tags))
+
+    @cached_property
+    def colours(self) -> dict[str, str]:
+        return colours.tag_colours(["", *self.tags])
+
+    @cached_property
+    def _by_tag(self) -> dict[tuple[str, str | None], Comparison]:
+        """The surest first. Two tags that share the nights between them are one comparison."""
+        pairs: list[tuple[str, str | None]] = [(tag, None) for tag in self.tags]
+        if len(pairs) == 2 and all(len(night.tags) == 1 for night in self.nights):
+            pairs = [(self.tags[1], self.tags[0])]
+        found = {pair: by_tag(self.nights, *pair, "snore_index") for pair in pairs}
+        return dict(sorted(found.items(), key=lambda item: _doubt(item[1])))
+
+    @property
+    def lead(self) -> list[str]:
+        if not self.nights:
+            return ["No night could be used."]
+        if not self._by_tag:
+            values = [night.summary.snore_index for night in self.nights]
+            return [
+                f"Over {counted(len(values), 'night')} there were {fmean(values):,.0f} snores per "
+                f"hour on average, from {min(values):,.0f} to {max(values):,.0f}."
+            ]
+        ((tag, _), best), count = next(iter(self._by_tag.items())), len(self._by_tag)
+        said = sentences(best)
+        if count > 1 and best.is_clear:
+            said.insert(0, f"What mattered most was “{tag}”.")
+            if best.p_value * count > 0.05:
+                said.append(f"But among {count} tags, one can stand out this much by chance.")
+        elif count > 1 and math.isfinite(best.low):
+            said.insert(0, f"No tag made a clear difference. The nearest was “{tag}”.")
+        return [*said, *best.notes]
+
+    @property
+    def weeks(self) -> list[str]:
+        """The last seven evenings against the seven before; nothing if those have no night."""
+        if not (days := [night.date for night in self.nights if night.date]):
+            return []
+        last, day = max(days), timedelta(1)
+        ago = [(last - n.date) // _WEEK if n.date else None for n in self.nights]
+        if 1 not in ago:
+            return []
+        names = (
+            f"in the last week, {_days(last - _WEEK + day, last)}",
+            f"in the week before, {_days(last - 2 * _WEEK + day, last - _WEEK)}",
+        )
+        sides = [weeks == 0 if weeks in (0, 1) else None for weeks in ago]
+        said = sentences(compared(self.nights, sides, names, ("", ""), "snore_index"))
+        undated = [night.name for night in self.nights if not night.date]
+        return said + [f"Left out, as they have no date: {comparison.listed(undated)}."] * bool(
+            undated
+        )
+
+    @property
+    def tag_table(self) -> Table:
+        rows = [
+            (f"{tag}, against {other}" if other else tag, *_cells(found))
+            for (tag, other), found in self._by_tag.items()
+        ]
+        return [("Tag", *_HEADINGS), *rows] if rows else []
+
+    @property
+    def measure_table(self) -> Table:
+        """Other measures, for the leading tag."""
+        rows = [
+            (found.unit, *_cells(found))
+            for pair in list(self._by_tag)[:1]
+            for measure in _OTHER_MEASURES
+            if all((found := by_tag(self.nights, *pair, measure)).counts)
+        ]
+        return [(next(iter(self._by_tag))[0], *_HEADINGS), *rows] if rows else []
+
+    @property
+    def left_out(self) -> list[str]:
+        return [f"{name}: {reason}" for name, reason in self.found.left_out.items()]
 
 
-def _comparison(before: Sequence[Night], after: Sequence[Night], names: tuple[str, str]) -> str:
-    old, new = _indices(before), _indices(after)
-    text = (
-        f"Snores per hour averaged {fmean(old):,.0f} {names[0]} ({_spread(before)}), "
-        f"then {fmean(new):,.0f} {names[1]} ({_spread(after)})."
+_HEADINGS = ("With (nights)", "Without", "Difference", "95% interval", "Verdict")
+
+
+def _doubt(found: Comparison) -> tuple[float, int]:
+    return 2.0 if math.isnan(found.p_value) else found.p_value, -min(found.counts)
+
+
+def _days(first: date, last: date) -> str:
+    return f"{first.day} {first:%b} to {last.day} {last:%b %Y}"
+
+
+def _cells(found: Comparison) -> tuple[str, ...]:
+    sides = (
+        f"{number_text(found, fmean(v))} ({len(v)})" if v else figure(math.nan)
+        for v in found.values
     )
-    if not fmean(old):
-        return text
-    change = fmean(new) / fmean(old) - 1
-    if abs(change) < 0.05:
-        return f"{text} That is about the same."
-    overlap = ", but the two ranges overlap" * (min(old) <= max(new) and min(new) <= max(old))
-    return f"{text} That is {abs(change):.0%} {'more' if change > 0 else 'fewer'}{overlap}."
-
-
-def _weeks(nights: Sequence[Night]) -> tuple[list[Night], list[Night]]:
-    """The week before, and the last week. A night that begins after midnight is yesterday's."""
-    days = [
-        ((began - timedelta(hours=12)).toordinal(), night)
-        for night in nights
-        if (began := night.result.start_time)
-    ]
-    last = max((day for day, _ in days), default=0)
-    before, latest = ([n for day, n in days if (last - day) // _WEEK == ago] for ago in (1, 0))
-    return before, latest
-
-
-def _tagged(nights: Sequence[Night]) -> dict[str, list[Night]]:
-    tags = dict.fromkeys(tag for night in nights for tag in night.tags)
-    return {tag: [night for night in nights if tag in night.tags] for tag in tags}
-
-
-def trend_text(nights: Sequence[Night]) -> str:
-    unheard = [night.name for night in nights if math.isnan(night.summary.snore_index)]
-    left_out = [f"Left out, since nothing was heard: {'; '.join(unheard)}."] * bool(unheard)
-    if not (nights := heard(nights)):
-        return left_out[0]
-    tagged, (before, latest), said = _tagged(nights), _weeks(nights), []
-    if before:
-        said.append(_comparison(before, latest, ("in the week before", "in the last week")))
-    if len(tagged) == 2 and all(len(night.tags) == 1 for night in nights):
-        (first, these), (second, those) = tagged.items()
-        said.append(_comparison(these, those, (f"for “{first}”", f"for “{second}”")))
-    if not said:
-        values = _indices(nights)
-        said.append(
-            f"Over {_count(nights)} there were {fmean(values):,.0f} snores per hour on "
-            f"average, from {min(values):,.0f} to {max(values):,.0f}."
-        )
-    return " ".join([*said, *left_out, _CAUTION])
-
-
-def tag_table(nights: Sequence[Night]) -> Table:
-    """Snores per hour with each tag and without it; empty if there are no tags."""
-
-    def cell(group: Sequence[Night]) -> str:
-        return f"{fmean(_indices(group)):,.0f} ({_spread(group)})" if group else "no nights"
-
-    nights = heard(nights)
-    rows = [
-        (tag, cell(group), cell([night for night in nights if tag not in night.tags]))
-        for tag, group in _tagged(nights).items()
-    ]
-    return [("Tag", "With it", "Without it"), *rows] if rows else []
-
-
-def night_table(nights: Sequence[Night]) -> Table:
-    header = ("Night", "Tags", "Length", "Snoring", "Per hour", "Over room")
-    rows = [
-        (
-            night.name,
-            night.tag,
-            span_text(night.summary.duration),
-            span_text(night.summary.episode_seconds),
-            figure(night.summary.snore_index, 0),
-            figure(night.summary.loudness_over_room, 0, " dB"),
-        )
-        for night in nights
-    ]
-    has_tags = any(night.tags for night in nights)
-    return [row if has_tags else (row[0], *row[2:]) for row in (header, *rows)]
+    if math.isinf(found.low):
+        return *sides, "", "", "too few nights"
+    percent = comparison.percent_text(found.percent)
+    size = number_text(found, found.difference, "+") + f" ({percent})" * bool(percent)
+    verdict = "not clear" if not found.is_clear else "lower" if found.high < 0 else "higher"
+    return *sides, size, comparison.interval_text(found), verdict

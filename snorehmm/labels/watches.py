@@ -1,0 +1,230 @@
+"""Sleep stages that watches and apps export: Apple Health, Fitbit and Sleep as Android.
+
+An export holds many nights, so the request's start time picks one.
+"""
+
+import csv
+import io
+import json
+import re
+import zipfile
+import zlib
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime, timedelta, tzinfo
+from html import unescape
+from typing import IO, NamedTuple
+from zoneinfo import ZoneInfo
+
+from snorehmm.clock import elapsed, evening_of
+from snorehmm.labels.moments import StartTimeNeededError
+from snorehmm.labels.rows import Parsed, Request, Row
+from snorehmm.segments import Segment, cut_out
+
+_NAMES = {
+    "wake": "awake",
+    "inbed": "in bed",
+    "asleepcore": "light",
+    "asleepdeep": "deep",
+    "asleeprem": "rem",
+    "asleepunspecified": "asleep",
+}
+# Where two overlap, the one later in this list counts. The rest come after "asleep".
+_RANKS = {"in bed": -2, "asleep": -1, "rem": 1, "awake": 2}
+# Without a duration, a night is taken to last no longer than this.
+_LONGEST_NIGHT = 18 * 3600
+_CHUNK_BYTES, _LONGEST_TAG = 2**22, 2**14
+_APPLE_SLEEP = re.compile(rb'type="HKCategoryTypeIdentifierSleepAnalysis"')
+_TAG = re.compile(rb'<Record((?:\s+\w+="[^"]*")+)\s*/?>')
+_ANDROID_EVENT = re.compile(r"([A-Z][A-Z_0-9]*)-(\d{12,13})(?:-.*)?")
+_ANDROID_STAGE = re.compile(r"(DEEP|LIGHT|REM|AWAKE)_(START|END)")
+
+
+class _Stage(NamedTuple):
+    start: datetime
+    end: datetime
+    label: str
+    tier: str = ""
+
+
+def _name(word: str) -> str:
+    return _NAMES.get(word.lower(), word.lower())
+
+
+def _night(stages: Iterable[_Stage], request: Request, usual_tier: str | None = None) -> Parsed:
+    began, found = request.start_time, list(stages)
+    if not found:
+        raise request.error(None, "it holds no sleep stages.")
+    first, last = (pick((s.start for s in found), key=datetime.timestamp) for pick in (min, max))
+    dates = f"the nights of {evening_of(first)} to {evening_of(last)}"
+    if began is None and elapsed(first, last) > _LONGEST_NIGHT:
+        raise StartTimeNeededError(
+            f"{request.name} holds {dates}. Choose one with start_time= (--start-time), such as "
+            f"the recording's own."
+        )
+    origin, length = began or first, request.duration or _LONGEST_NIGHT
+    tiers: dict[str, list[Segment]] = {}
+    for stage in found:
+        start, end = (elapsed(origin, moment) for moment in stage[:2])
+        if start < length and (end > 0 or start == 0) and start <= end:
+            segment = Segment(max(start, 0), min(end, length), stage.label)
+            tiers.setdefault(stage.tier, []).append(segment)
+    if not tiers:
+        raise request.error(None, f"it has nothing from {origin:%Y-%m-%d %H:%M} on, only {dates}.")
+    names = sorted(tiers)
+    if request.tier is not None:
+        tier = names[request.chosen_tier(names)]
+    elif usual_tier and usual_tier not in tiers:
+        raise request.error(None, f"it has no stages for {origin:%Y-%m-%d}, only events.")
+    else:
+        tier = usual_tier or max(names, key=lambda name: _detail(tiers[name]))
+    rows = [Row(s.start, s.end, s.label) for s in _flattened(tiers[tier])]
+    return Parsed(rows, start_time=origin)
+
+
+def _detail(stages: list[Segment]) -> list[float]:
+    """A watch that tells stages apart is preferred to a phone that knows only bedtime."""
+    seconds = Counter[int]()
+    for stage in stages:
+        seconds[min(0, _RANKS.get(stage.label, 0))] += round(stage.duration)
+    return [seconds[rank] for rank in (0, -1, -2)]
+
+
+def _flattened(stages: list[Segment]) -> list[Segment]:
+    flat: list[Segment] = []
+    for stage in sorted(stages, key=lambda s: (_RANKS.get(s.label, 0), s.start)):
+        flat = [*(cut_out(flat, [stage])[0] if stage.duration else flat), stage]
+    return flat
+
+
+def is_apple_health(head: bytes, file: IO[bytes]) -> bool:
+    """export.xml, or the zip that holds it."""
+    if head.startswith(b"PK\3\4"):
+        try:
+            return _apple_member(zipfile.ZipFile(file)) is not None
+        except zipfile.BadZipFile:
+            return False
+        finally:
+            file.seek(len(head))
+    return head.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<") and b"HealthData" in head
+
+
+def _apple_member(archive: zipfile.ZipFile) -> str | None:
+    """Its name is in the phone's language."""
+    for name in archive.namelist():
+        if name.lower().endswith(".xml"):
+            with archive.open(name) as member:
+                if b"HealthData" in member.read(256):
+                    return name
+    return None
+
+
+def read_apple_health(file: IO[bytes], request: Request) -> Parsed:
+    """Scanned, and not parsed: it can be gigabytes, and some versions of iOS write a broken DTD."""
+    try:
+        file.seek(0)
+        if file.read(2) == b"PK":
+            archive = zipfile.ZipFile(file)
+            file = archive.open(_apple_member(archive) or "")
+        file.seek(0)
+        stages = []
+        for tag in _sleep_records(file, request):
+            fields = dict(re.findall(r'(\w+)="([^"]*)"', tag.decode(errors="replace")))
+            start, end = (_apple_time(fields[key]) for key in ("startDate", "endDate"))
+            label = _name(fields["value"].removeprefix("HKCategoryValueSleepAnalysis"))
+            source = " ".join(unescape(fields.get("sourceName", "")).split())
+            stages.append(_Stage(start, end, label, source))
+    except (ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise request.error(None, f"it is a damaged export of Apple Health ({error}).") from error
+    return _night(stages, request)
+
+
+def _apple_time(text: str) -> datetime:
+    return datetime.fromisoformat(text.replace(" +", "+").replace(" -", "-"))
+
+
+def _sleep_records(file: IO[bytes], request: Request) -> Iterator[bytes]:
+    rest = b""
+    while chunk := file.read(_CHUNK_BYTES):
+        text = rest + chunk
+        stop = max(text.rfind(b"<"), 0)  # The last tag may be cut.
+        for found in _APPLE_SLEEP.finditer(text, 0, stop):
+            if tag := _TAG.match(text, text.rfind(b"<", 0, found.start())):
+                yield tag[1]
+        rest = text[stop:][:_LONGEST_TAG]
+    if not rest.startswith(b"</HealthData>"):
+        request.warn(None, "it is cut off, so later nights may be missing. Export it again.")
+
+
+def is_fitbit(text: str) -> bool:
+    head = text[:5000].lstrip()
+    is_sleep = '"dateOfSleep"' in head or '"levels"' in head
+    return head.startswith(("[", "{")) and is_sleep and "snorehmm-segmentation" not in head
+
+
+def read_fitbit(text: str, request: Request) -> Parsed:
+    """A list of sleeps, from an account's export; or the web API's object. Times are local."""
+    try:
+        data, stages = json.loads(text), []
+        for sleep in data if isinstance(data, list) else data.get("sleep", [data]):
+            # Wakes of up to three minutes lie over the stages, in a list of their own.
+            for entry in (*sleep["levels"]["data"], *sleep["levels"].get("shortData", ())):
+                start = datetime.fromisoformat(entry["dateTime"])
+                end = start + timedelta(seconds=entry["seconds"])
+                stages.append(_Stage(start, end, _name(entry["level"])))
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        OverflowError,
+        RecursionError,
+    ) as error:
+        raise request.error(None, f"it is a damaged export of Fitbit ({error!r}).") from error
+    return _night(stages, request)
+
+
+def is_sleep_as_android(text: str) -> bool:
+    return bool(re.match(r'\s*"?Id"?([,;\t])"?Tz"?\1"?From', text))
+
+
+def read_sleep_as_android(text: str, request: Request) -> Parsed:
+    """Each night has a header and a row, which ends in cells such as DEEP_START-1774739400000."""
+    stages: list[_Stage] = []
+    delimiter = next(c for c in text if c in ",;\t")
+    try:
+        for cells in csv.reader(io.StringIO(text), delimiter=delimiter):
+            if len(cells) > 15 and cells[0] not in ("Id", ""):
+                zone = _zone(cells[1])
+                end = datetime.strptime(cells[3].replace(". ", "."), "%d.%m.%Y %H:%M")
+                stages += _android_stages(cells[15:], zone, end.replace(tzinfo=zone))
+    except (ValueError, LookupError, OSError, csv.Error) as error:
+        raise request.error(
+            None, f"it is a damaged export of Sleep as Android ({error})."
+        ) from error
+    return _night(stages, request, "stages")
+
+
+def _zone(name: str) -> tzinfo:
+    if offset := re.fullmatch(r"GMT([+-]\d\d:\d\d)", name):
+        return datetime.fromisoformat(f"2000-01-01T00:00{offset[1]}").tzinfo or UTC
+    return ZoneInfo(name)
+
+
+def _android_stages(cells: list[str], zone: tzinfo, end: datetime) -> Iterator[_Stage]:
+    """A stage whose end was not written lasts until the next stage of sleep begins."""
+    found = [(int(m[2]), m[1]) for cell in cells if (m := _ANDROID_EVENT.fullmatch(cell))]
+    begun: dict[str, datetime] = {}
+    for milliseconds, name in sorted(found, key=lambda e: (e[0], e[1].endswith("START"))):
+        moment = datetime.fromtimestamp(milliseconds / 1000, zone)
+        if not (stage := _ANDROID_STAGE.fullmatch(name)):
+            if name not in ("DHA", "LUX", "HR", "HRV", "SPO2", "RR", "DEVICE"):  # Measurements.
+                yield _Stage(moment, moment, name.lower().replace("_", " "), "events")
+            continue
+        label, is_start = stage[1].lower(), stage[2] == "START"
+        ended = {label, *(("light", "deep") if is_start and label in ("light", "deep") else ())}
+        for old in sorted(ended & begun.keys()):
+            yield _Stage(begun.pop(old), moment, old, "stages")
+        if is_start:
+            begun[label] = moment
+    yield from (_Stage(start, end, label, "stages") for label, start in begun.items())
