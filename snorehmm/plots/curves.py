@@ -67,7 +67,7 @@ def draw_curve(
     colour = colour or colours.CURVES[overlay.count % len(colours.CURVES)]
     is_few, solid = len(times) <= _MOST_MARKERS, np.where(estimated, np.nan, values)
     size = 4.5 if is_few else 2
-    if len(times) > _MOST_PLAIN:
+    if len(times) > _MOST_PLAIN and not np.isnan(solid).all():
         count = len(times) // _MEANS | 1
         ax.plot(times, solid, ".", color=colour, ms=2.5, mew=0, alpha=0.3)
         (line,) = ax.plot(times, _running_mean(solid, count), color=colour, lw=1.8)

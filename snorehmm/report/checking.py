@@ -68,9 +68,11 @@ def panel(night: Section, partner: str | None) -> str:
     other = whole.sleeper.partner if whole.sleeper else None
     give = _button("give", f"Give to {escape(other)}") if other else ""
     keys = (f"<tr><th>{key}</th><td>{does}</td></tr>" for key, does in _KEYS)
-    data = _data(night, colours) | {"partnerId": partner}
+    data = _data(night, colours)
+    data["partnerId"] = partner
     text = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
-    return f"""<div class="check" data-key="{data["key"]}" data-recording="{escape(data["recording"])}">
+    return f"""<div class="check" data-key="{data["key"]}"
+data-recording="{escape(data["recording"])}">
 <p class="legend">{"".join(legend)}</p><div class="view">
 <div class="controls moves">{"".join(moves)}<p class="note readout"></p></div>
 <div class="layers"><canvas class="overview" role="img" aria-label="Snoring over the night">

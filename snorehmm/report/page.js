@@ -5,17 +5,16 @@ const KEYS = new Map(Object.entries({
   Delete: "remove", Backspace: "remove", z: "undo", Z: "redo", y: "redo",
 }));
 const MOVES = new Map(Object.entries({ "+": "in", "=": "in", "-": "out", ArrowLeft: "earlier", ArrowRight: "later", 0: "all" }));
-const sections = [...document.querySelectorAll(".night")], views = new Map();
+const sections = [...document.querySelectorAll(".night")];
 let lastUsed;
 
 // A folded night costs nothing until it is opened or printed.
 function viewOf(section) {
-  if (!views.has(section)) {
-    const view = new Checking(section), partner = document.getElementById(view.night.partnerId);
-    views.set(section, view);
-    if (partner) view.night.partner = viewOf(partner).night;
+  if (!section.checking) {
+    const { night } = section.checking = new Checking(section), partner = document.getElementById(night.partnerId);
+    if (partner) night.partner = viewOf(partner).night;
   }
-  return views.get(section);
+  return section.checking;
 }
 
 const isOpen = (section) => section.open !== false;
@@ -39,7 +38,7 @@ function reveal(section) {
 
 function markTrends() {
   const isCorrected = (section) => {
-    if (views.has(section)) return views.get(section).night.edits.length > 0;
+    if (section.checking) return section.checking.night.edits.length > 0;
     try {
       return Object.keys(localStorage).some((key) => key.startsWith(section.querySelector(".check").dataset.key));
     } catch {
@@ -77,7 +76,7 @@ document.addEventListener("keydown", (event) => {
   const label = section.querySelector(`button[data-key="${CSS.escape(key)}"]`)?.dataset.label, isStep = action?.includes(" ");
   if (!(action || MOVES.has(key) || label !== undefined)) return;
   // Nothing is corrected out of sight.
-  if (!isStep && !pixelsShown(section) && !(key === " " && views.get(section)?.player.isPlaying)) return;
+  if (!isStep && !pixelsShown(section) && !(key === " " && section.checking?.player.isPlaying)) return;
   event.preventDefault();
   if (event.repeat && !isStep && !MOVES.has(key)) return;
   const view = isStep ? reveal(section) : viewOf(section);
@@ -107,4 +106,4 @@ document.addEventListener("drop", (event) => {
 window.addEventListener("beforeprint", () => {
   for (const section of sections) viewOf(Object.assign(section, { open: true })).timeline.setPrinting(true);
 });
-window.addEventListener("afterprint", () => { for (const view of views.values()) view.timeline.setPrinting(false); });
+window.addEventListener("afterprint", () => { for (const section of sections) viewOf(section).timeline.setPrinting(false); });

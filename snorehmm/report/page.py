@@ -83,7 +83,7 @@ def card_html(night: Section, anchor: str, clips: Sequence[Sample]) -> str:
     snores = night.result.filter(night.snore)
     heard = [
         _figure(night, kind, snore, wav)
-        for kind, snore, wav in clips or [(k, s, b"") for k, s in chosen(snores)]
+        for kind, snore, wav in clips or [Sample(k, s, b"") for k, s in chosen(snores)]
         if kind == "Typical" or len(snores) < 3
     ]
     name = night.whole.sleeper.name if night.whole.sleeper else night.name
@@ -149,7 +149,8 @@ def _figure(night: Section, kind: str, snore: Segment, wav: bytes) -> str:
     source = f"data:audio/wav;base64,{base64.b64encode(wav).decode()}"
     player = f'<audio controls src="{source}"></audio>' if wav else ""
     link = _link(night.when(snore.start), snore.start, snore.end)
-    return f"<figure><figcaption><b>{kind}</b> {link} {night.loudness_of(snore)}</figcaption>{player}</figure>"
+    caption = f"<b>{kind}</b> {link} {night.loudness_of(snore)}"
+    return f"<figure><figcaption>{caption}</figcaption>{player}</figure>"
 
 
 def _clips(night: Section, clips: Sequence[Sample]) -> str:

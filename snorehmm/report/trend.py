@@ -107,6 +107,7 @@ class Trend:
             for pair in list(self._by_tag)[:1]
             for measure in _OTHER_MEASURES
             if all((found := by_tag(self.nights, *pair, measure)).counts)
+            and len({round(value, 6) for side in found.values for value in side}) > 1
         ]
         return [(next(iter(self._by_tag))[0], *_HEADINGS), *rows] if rows else []
 

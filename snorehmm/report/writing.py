@@ -148,7 +148,8 @@ class Report:
         for source in sources:
             if source.head.end > MOST_HOURS * 3600:
                 raise InvalidValueError(
-                    f"{source.name} runs to {source.head.end:g} s, and the limit is {MOST_HOURS} hours."
+                    f"{source.name} runs to {source.head.end:g} s, and the limit is "
+                    f"{MOST_HOURS} hours."
                 )
             measured = self._owners[source].sources[source]
             if not isinstance(measured, SnoreHMMError):

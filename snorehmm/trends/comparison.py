@@ -147,7 +147,7 @@ def _capital(text: str) -> str:
 def number_text(found: Comparison, value: float, sign: str = "") -> str:
     size = max((abs(v) for side in found.values for v in side), default=0)
     digits = 1 if found.measure in _LEVELS else 0 if size >= 50 else 1 if size >= 2 else 2
-    return f"{value:{sign},.{digits}f}".replace("-", "\u2212")
+    return f"{value:{sign}z,.{digits}f}".replace("-", "\u2212")
 
 
 def interval_text(found: Comparison) -> str:

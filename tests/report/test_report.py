@@ -1,12 +1,14 @@
 import math
 import re
-from datetime import datetime, timedelta
+from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import pytest
+from diaries import hour_with
+from pages import correct, point, view
 from playwright.sync_api import expect
 
-from snorehmm import Segment, Segmentation, SnoreHMMError, save_report
+from snorehmm import Nights, Segment, Segmentation, SnoreHMMError, save_report
 
 MARKUP = "</script><img src=x onerror=alert(1)>&amp;"
 
@@ -21,12 +23,6 @@ def long_night(every=4):
     )
 
 
-def view(page):
-    return [
-        float(page.locator(".overview").get_attribute(f"data-{edge}")) for edge in ("start", "end")
-    ]
-
-
 def test_the_timeline_zooms_from_the_night_to_one_snore(visit):
     page = visit(long_night())
     assert view(page) == [0, 28_800]
@@ -34,22 +30,15 @@ def test_the_timeline_zooms_from_the_night_to_one_snore(visit):
     page.get_by_label("Zoom in").click()
     assert view(page) == pytest.approx([9_600, 19_200])
 
-    page.locator(".overview").scroll_into_view_if_needed()
-    box = page.locator(".overview").bounding_box()
-    page.mouse.move(box["x"] + 500, box["y"] + 200)
-    page.mouse.down()
-    page.mouse.move(box["x"] + 300, box["y"] + 200)
-    page.mouse.up()
-    assert view(page)[0] > 11_000
+    page.keyboard.press("ArrowRight")
+    assert view(page) == pytest.approx([14_400, 24_000])
 
     page.locator(".pauses button").first.click()
-    assert view(page) == pytest.approx([688.25, 740.75])
-    page.locator(".overview").hover(
-        position={"x": 40 + (box["width"] - 48) * (696.5 - 688.25) / 52.5, "y": 200}
-    )
+    assert view(page) == pytest.approx([682, 747])
+    page.mouse.move(*point(page, 696.5))
     assert page.inner_text(".readout") == "snore at 23:11:36, 1.0 s"
     for _ in range(4):
-        page.locator(".overview").press("+")
+        page.keyboard.press("+")
     assert view(page)[1] - view(page)[0] == pytest.approx(4)
     page.get_by_label("Whole night").click()
     assert view(page) == [0, 28_800]
@@ -81,43 +70,57 @@ def test_names_stay_text_and_fit_a_phone(visit):
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
-def hours_with(*counts):
-    return [
-        Segmentation([Segment(t, t + 1, "snore") for t in range(n)], duration=3600) for n in counts
-    ]
+def test_two_tags_are_set_against_each_other(visit):
+    counts = 90, 110, 100, 120, 20, 30, 25, 25
+    page = visit(list(map(hour_with, counts)), tags=["before"] * 4 + ["after"] * 4)
+    lead = page.inner_text(".trend .headline")
+    assert lead.startswith("Snores per hour: 25 with “after” (4 nights), and 105 with “before”")
+    assert lead.endswith("So it was clearly lower with “after”.")
+    assert "not its cause" in page.inner_text(".trend")
 
 
-def test_the_trend_compares_two_tags(visit):
-    page = visit(hours_with(90, 110, 20, 30), tags=["before", "before", "after", "after"])
-    assert (
-        "100 for “before” (2 nights, 90 to 110), then 25 for “after” (2 nights, 20 to 30). "
-        "That is 75% fewer." in page.inner_text(".trend")
-    )
+def test_one_night_against_one_claims_nothing(visit):
+    text = visit([hour_with(100), hour_with(75)], tags=[None, "guard"]).inner_text(".trend")
+    assert ("too few nights" in text, "25%" in text) == (True, False)
 
 
-def test_each_tag_is_set_against_the_nights_without_it(visit):
-    page = visit(hours_with(90, 110, 20, 30), tags=["wine", ["wine", "side"], "side", None])
-    assert page.locator(".tags td").all_inner_texts() == [
-        *("wine", "100 (2 nights, 90 to 110)", "25 (2 nights, 20 to 30)"),
-        *("side", "65 (2 nights, 20 to 110)", "60 (2 nights, 30 to 90)"),
-    ]
-
-
-def test_the_last_week_is_set_against_the_one_before(visit):
+def test_the_weeks_have_dates_and_a_correction_outdates_the_trend(visit):
     # The night of the 8th began after midnight, and still belongs to the earlier week.
-    days = (-30, 1, 7.1, 8, 14)
-    nights = [
-        night.with_start_time(datetime(2026, 5, 1, 23) + timedelta(days=day))
-        for day, night in zip(days, hours_with(999, 100, 60, 70, 10), strict=True)
-    ]
-    page = visit(nights)
-    assert page.inner_text(".trend .headline").startswith(
-        "Snores per hour averaged 80 in the week before (2 nights, 60 to 100), then 40 in the last "
-        "week (2 nights, 10 to 70). That is 50% fewer, but the two ranges overlap."
+    page = visit(list(map(hour_with, (999, 100, 60, 70, 10), (-30, 1, 7.1, 8, 14))))
+    assert page.inner_text(".weeks").startswith(
+        "Snores per hour: 40 in the last week, 9 Mar to 15 Mar 2026 (2 nights), and 80 in the "
+        "week before, 2 Mar to 8 Mar 2026 (2 nights)."
     )
-    assert page.locator(".wide td:first-child").last.inner_text() == "Fri 15 May 2026"
-    page.locator(".night > summary").last.click()
+    page.locator(".chart a").last.click()
     expect(page.locator(".readout").last).to_contain_text("10 snores")
+    expect(page.locator(".outdated")).to_be_hidden()
+    for key in ("s", "Delete"):
+        page.keyboard.press(key)
+    expect(page.locator(".outdated")).to_be_visible()
+    page.reload()
+    expect(page.locator(".outdated")).to_be_visible()
+
+
+def test_a_year_with_a_dozen_tags(visit, monkeypatch):
+    monkeypatch.setattr("snorehmm.report.writing._MOST_SEGMENTS", 50)
+    tags = [[f"tag {day % 11}", *["guard"] * (day % 2)] for day in range(365)]
+    nights = [hour_with(20 - 10 * (day % 2) + day % 3, day, 300) for day in range(365)]
+    page = visit(Nights(nights, tags=tags), width=390)
+    assert page.inner_text(".trend .headline").startswith("What mattered most was “guard”.")
+    assert [page.locator(s).count() for s in (".chart a", ".night, .brief")] == [365, 365]
+    assert page.locator(".check").count() == 3
+    colours = page.eval_on_selector_all(".chart s[style]", "all => all.map(s => s.style.cssText)")
+    assert len(set(colours)) == 12
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_one_snore_and_a_corrected_result_are_said_truly(visit):
+    night = Segmentation([Segment(0, 1, "snore"), Segment(5, 6, "snore")], duration=60)
+    page = visit(night.relabel(5, 6, "other"))
+    assert "a person checked or changed 1.0 s of it, in 1 place" in page.inner_text(".corrected")
+    assert not re.search(r"\b1\ssnores|n/a", page.inner_text(".tiles"))
+    correct(page, 9, 10, "snore")
+    assert re.search(r"\b2\ssnores", page.inner_text(".tiles"))
 
 
 def test_the_headline_says_how_long_when_and_how_loud(visit):
@@ -127,9 +130,10 @@ def test_the_headline_says_how_long_when_and_how_loud(visit):
     night = Segmentation(segments, duration=10_800, start_time=datetime(2026, 5, 1, 23))
     page = visit(night)
     assert page.inner_text(".headline") == (
-        "Snoring went on for 9 min 57 s in 3 h 00 min of recording, with 150 snores. There was "
-        "most of it between 01:00 and 02:00, and the longest stretch began at 01:00:00 and lasted "
-        "9 min 57 s. A typical snore was loud: 30 dB over the quiet room and 20 dB over plain "
+        "Snoring went on for 9 min 57 s in 3 h 00 min of recording, with 150 snores. The busiest "
+        "hour was 01:00 to 02:00, with 100% of the snores. The longest stretch began at 01:00:00 "
+        "and lasted 9 min 57 s."
+        " A typical snore was loud: 30 dB over the quiet room and 20 dB over plain "
         "breathing."
     )
     assert "dBFS" not in page.inner_text(".tiles")
@@ -166,5 +170,5 @@ def test_a_night_with_nothing_heard_is_no_cure(tmp_path):
     muted = Segmentation([Segment(0, 60, "silence", -math.inf)], classes=("snore", "silence"))
     save_report([snoring, muted], tmp_path / "a.html", tags=["", "nose strip"])
     page = (tmp_path / "a.html").read_text("utf-8")
-    assert "nothing was heard" in page
+    assert "Nothing was heard" in page
     assert "% fewer" not in page

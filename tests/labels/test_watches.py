@@ -1,0 +1,107 @@
+"""Files laid out as each maker's export is."""
+
+import json
+import tracemalloc
+import zipfile
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import pytest
+from sounds import read_text, triples
+
+from snorehmm import LabelError, SnoreHMMWarning, read_labels
+
+BEGAN = datetime(2026, 3, 1, 23, tzinfo=ZoneInfo("Europe/Paris"))
+STAGES = [(0, 600, "light"), (600, 660, "awake"), (660, 1800, "light"), (1800, 3600, "rem")]
+APPLE_HEAD = """<?xml version="1.0" encoding="UTF-8"?>
+<!DOCTYPE HealthData [
+<!-- HealthKit Export Version: 14 -->
+<!ELEMENT HealthData (ExportDate,Me,(Record|Correlation|Workout)*)>
+]>
+<HealthData locale="en_GB">
+"""
+
+
+def record(source, value, start, end, day=1):
+    dates = f'startDate="2026-03-0{day} {start}:00 +0100" endDate="2026-03-0{day} {end}:00 +0100"'
+    return (
+        f' <Record type="HKCategoryTypeIdentifierSleepAnalysis" sourceName="{source}" '
+        f'device="&lt;&lt;HKDevice: 0x1&gt;, name:Watch&gt;" {dates} '
+        f'value="HKCategoryValueSleepAnalysis{value}">\n'
+        f'  <MetadataEntry key="HKTimeZone" value="Europe/Paris"/>\n </Record>\n'
+    )
+
+
+def apple(filler=0):
+    pulse = ' <Record type="HKQuantityTypeIdentifierHeartRate" value="61"/>\n' * filler
+    watch = [
+        ("AsleepCore", "22:50", "23:10"),
+        ("Awake", "23:10", "23:11"),
+        ("AsleepCore", "23:11", "23:30"),
+        ("AsleepREM", "23:30", "23:59"),
+    ]
+    records = [record("Jo&apos;s Watch", *stage) for stage in watch]
+    records += [
+        record("Phone", "InBed", "22:00", "23:59"),
+        record("Phone", "InBed", "22:00", "23:00", 5),
+    ]
+    return APPLE_HEAD + pulse + pulse.join(records) + "</HealthData>\n"
+
+
+def test_apple_health_is_streamed(tmp_path):
+    (tmp_path / "export.xml").write_text(apple(150_000))
+    tracemalloc.start()
+    stages = read_labels(tmp_path / "export.xml", start_time=BEGAN)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert triples(stages) == [*STAGES[:3], (1800, 3540, "rem")]
+    assert peak < (tmp_path / "export.xml").stat().st_size / 2
+
+
+def test_apple_healths_zip_devices_and_faults(tmp_path):
+    with zipfile.ZipFile(tmp_path / "export.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("apple_health_export/export_cda.xml", "<ClinicalDocument/>")
+        archive.writestr("apple_health_export/Export.xml", apple())
+    phone = read_labels(tmp_path / "export.zip", start_time=BEGAN, tier="phone", duration=900)
+    assert triples(phone) == [(0, 900, "in bed")]
+    with pytest.raises(LabelError, match=r"2026-03-01 to 2026-03-05\. Choose one with start_time="):
+        read_labels(tmp_path / "export.zip")
+    with pytest.raises(LabelError, match="nothing from 2026-04-01"):
+        read_labels(tmp_path / "export.zip", start_time=BEGAN.replace(month=4))
+    with pytest.warns(SnoreHMMWarning, match="cut off"):
+        read_text(tmp_path, apple()[:-90], "export.xml", start_time=BEGAN)
+
+
+@pytest.mark.parametrize("is_from_api", [False, True])
+def test_fitbit(tmp_path, is_from_api):
+    def entry(at, level, seconds):
+        return {"dateTime": f"2026-03-01T{at}:00.000", "level": level, "seconds": seconds}
+
+    data = [entry("23:00", "light", 1800), entry("23:30", "rem", 1800)]
+    levels = {"summary": {}, "data": data, "shortData": [entry("23:10", "wake", 60)]}
+    sleeps = [{"logId": 1, "dateOfSleep": "2026-03-02", "type": "stages", "levels": levels}]
+    text = json.dumps({"sleep": sleeps} if is_from_api else sleeps)
+    for options in ({}, {"start_time": BEGAN}):
+        stages = read_text(tmp_path, text, "sleep-2026-03-01.json", **options)
+        assert (triples(stages), stages.start_time.hour) == (STAGES, 23)
+    with pytest.raises(LabelError, match="damaged export of Fitbit"):
+        read_text(tmp_path, text[:-9], "sleep.json")
+
+
+def test_sleep_as_android(tmp_path):
+    events = (
+        *(("LIGHT_START", 0), ("DHA", 1), ("AWAKE_START", 600), ("AWAKE_END", 660)),
+        *(("SNORING", 900), ("REM_START", 1800), ("REM_END", 3600), ("LIGHT_END", 3600)),
+    )
+    cells = [f'"{name}-{int(1000 * (BEGAN.timestamp() + at))}"' for name, at in events]
+    text = (
+        "Id,Tz,From,To,Sched,Hours,Rating,Comment,Framerate,Snore,Noise,Cycles,DeepSleep,LenAdjust,"
+        'Geo,"23:30","00:00"' + ',"Event"' * 9 + "\n"
+        '"1772402400000","Europe/Paris","01. 03. 2026 23:00","02. 03. 2026 0:00",'
+        '"02. 03. 2026 7:00","1.000","0.0"," #home, late","10008","0","0.03","1","0.2","0",'
+        '"","1.9","0.3",'
+        + ",".join([*cells, '"LUX-1772402400500-1.2E-3"'])
+        + '\n,,,,,,,,,,,,,,,"652.8","152.6"\n'
+    )
+    assert triples(read_text(tmp_path, text, "sleep-export.csv", start_time=BEGAN)) == STAGES
+    assert triples(read_text(tmp_path, text, "a.csv", tier="events")) == [(900, 900, "snoring")]
