@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from snorehmm.measures.breathing import Breath
     from snorehmm.measures.episodes import Episode, Pause
     from snorehmm.measures.intensity import Calibration
+    from snorehmm.measures.ongoing import Event
     from snorehmm.measures.summary import Summary
     from snorehmm.methods.dafna.wiener import suppress_noise
     from snorehmm.methods.detectors.base import Detector
@@ -63,6 +64,7 @@ __all__ = [
     "Detector",
     "Episode",
     "Evaluation",
+    "Event",
     "EventScore",
     "FeatureSettings",
     "Finding",
@@ -135,6 +137,7 @@ _HOMES = {
     "measures.breathing": ("Breath",),
     "measures.episodes": ("Episode", "Pause"),
     "measures.intensity": ("Calibration",),
+    "measures.ongoing": ("Event",),
     "measures.summary": ("Summary",),
     "api.model": ("Model", "from_hmmlearn"),
     "model.network": ("Network", "SoundClass"),

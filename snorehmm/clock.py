@@ -1,7 +1,9 @@
 """Between seconds into a recording and the time on the bedroom clock."""
 
+import os
 from collections.abc import Iterable
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from zoneinfo import ZoneInfo
 
 from snorehmm import checks
 from snorehmm.errors import InvalidValueError
@@ -42,6 +44,23 @@ def clock_column(began: datetime | None, seconds: Iterable[float]) -> dict[str, 
 def evening_of(moment: datetime) -> date:
     """A night belongs to the day on which it began: 00:20 is the night before."""
     return (moment.replace(tzinfo=None) - timedelta(hours=12)).date()
+
+
+def night_of(timeline: Timeline) -> date | None:
+    """Its evening. A whole day that was begun in the morning holds the night that follows."""
+    if timeline.start_time is None:
+        return None
+    is_whole_day = timeline.end - timeline.start > 16 * 3600
+    return evening_of(clock_at(timeline.start_time, timeline.start + 8 * 3600 * is_whole_day))
+
+
+def local_zone() -> tzinfo | None:
+    """The computer's own, by name, so that it knows of summer time. Windows does not tell."""
+    name = os.environ.get("TZ") or os.path.realpath("/etc/localtime")
+    try:
+        return ZoneInfo(name.lstrip(":").rpartition("zoneinfo/")[2])
+    except (ValueError, KeyError, OSError):
+        return None
 
 
 def seconds_at(name: str, moment: Moment, began: datetime | None, middle: float) -> float:

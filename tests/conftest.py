@@ -1,4 +1,9 @@
 import json
+import os
+import shutil
+import subprocess
+import tempfile
+import time
 from pathlib import Path
 
 import matplotlib
@@ -94,3 +99,45 @@ def expected(request):
         return json.loads(path.read_text())
 
     return stored
+
+
+@pytest.fixture(scope="module")
+def pulse():
+    """A PulseAudio server of our own. What is played to it is what its microphone hears."""
+    if not (shutil.which("pulseaudio") and shutil.which("paplay")):
+        pytest.skip("needs PulseAudio on the PATH")
+    with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PULSE_SERVER", f"unix:{folder}/socket")
+        server = Pulse(Path(folder))
+        server.start()
+        yield server
+        server.kill()
+
+
+class Pulse:
+    def __init__(self, folder):
+        self._folder = folder
+
+    def start(self):
+        socket = self._folder / "socket"
+        socket.unlink(missing_ok=True)
+        modules = [
+            f"module-native-protocol-unix socket={socket} auth-anonymous=1",
+            "module-null-sink rate=48000 norewinds=1",
+        ]
+        command = [
+            "pulseaudio",
+            "-n",
+            "--exit-idle-time=-1",
+            "--use-pid-file=no",
+            *(f"--load={m}" for m in modules),
+        ]
+        settings = os.environ | dict.fromkeys(("HOME", "XDG_RUNTIME_DIR"), str(self._folder))
+        self._process = subprocess.Popen(command, env=settings, stderr=subprocess.DEVNULL)
+        while subprocess.run(["pactl", "info"], capture_output=True).returncode:
+            assert self._process.poll() is None
+            time.sleep(0.1)
+
+    def kill(self):
+        self._process.kill()
+        self._process.wait()

@@ -31,7 +31,7 @@ from snorehmm.model.network import Network, kinds_of, labels_of
 from snorehmm.model.parameters import Parameters
 from snorehmm.plots.posteriors import Posteriors
 from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.executors import Dispatcher, workers
+from snorehmm.runtime.executors import Dispatcher, Progress, workers
 from snorehmm.runtime.stages import Stage
 from snorehmm.segmentation import Segmentation, wrapped
 from snorehmm.segments import Timeline
@@ -177,7 +177,7 @@ class Model(Method):
         unlabelled: str | None = None,
         label_map: LabelMap | None = None,
         seed: int = 0,
-        progress: bool | None = None,
+        progress: Progress = None,
     ) -> Model:
         """A copy that also finds new classes, learned from a few examples of each.
 
@@ -277,7 +277,7 @@ class Model(Method):
         start: float = 0,
         end: float | None = None,
         tempered: bool | None = None,
-        progress: bool | None = None,
+        progress: Progress = None,
         columns: tuple[ArrayLike, float] | None = None,
     ) -> Posteriors:
         """Each label's probability in each frame, by forward-backward, a block at a time.

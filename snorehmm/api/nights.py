@@ -7,13 +7,13 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
 from snorehmm import checks
-from snorehmm.clock import evening_of
+from snorehmm.clock import night_of
 from snorehmm.display import date_text
 from snorehmm.errors import InvalidValueError
 from snorehmm.labels.names import folded, tidy
 from snorehmm.measures.intensity import Calibration
 from snorehmm.measures.selection import Names
-from snorehmm.segmentation import Segmentation
+from snorehmm.segmentation import Segmentation, timeline_of
 from snorehmm.segments import SNORE
 
 if TYPE_CHECKING:
@@ -30,12 +30,12 @@ def named_nights(nights: Mapping[str, Segmentation] | Iterable[Segmentation]) ->
     if isinstance(nights, Mapping):
         return [str(name) for name in nights]
     listed = list(nights)
-    days = Counter(evening_of(night.start_time) for night in listed if night.start_time)
+    days = Counter(night_of(timeline_of(night)) for night in listed)
 
     def name(number: int, night: Segmentation) -> str:
-        if (began := night.start_time) is None:
+        if (day := night_of(timeline_of(night))) is None:
             return night.source or f"Night {number}"
-        return date_text(evening_of(began)) + f", {began:%H:%M}" * (days[evening_of(began)] > 1)
+        return date_text(day) + f", {night.start_time:%H:%M}" * (days[day] > 1)
 
     return [name(number, night) for number, night in enumerate(listed, 1)]
 

@@ -15,6 +15,7 @@ from snorehmm.features.own import columns_for
 from snorehmm.features.settings import FeatureSettings
 from snorehmm.features.whole import features_of
 from snorehmm.runtime.arrays import Array
+from snorehmm.runtime.executors import Progress
 from snorehmm.runtime.threads import serial_blas
 from snorehmm.segmentation import Segmentation, wrapped
 
@@ -30,18 +31,18 @@ def segment(
     end: float | None = None,
     start_time: datetime | None = None,
     threads: int | None = None,
-    progress: bool | None = None,
+    progress: Progress = None,
     columns: tuple[ArrayLike, float] | None = None,
 ) -> Segmentation:
     """Find the snores, breaths, silence, duvet noise and other sound in a recording.
 
     Parameters
     ----------
-    audio : path, binary file, list of those, or array
+    audio : path, binary file, bytes of a file, list of those, or array
         A list is the files of one night, in order; time between their stamps is kept. An array
         is (frames,), (frames, channels) or (channels, frames), of floats from -1 to 1 or integers.
     sample_rate : float, optional
-        In Hz, from 4,000. Needed for an array, and only then.
+        In Hz: from 4,000, or from 500 for a model of that rate. Needed for an array, and only then.
     model : str, path or model, optional
         A bundled model's name, a model file, or what `train` or `load_model` returned.
     sensitivity : float
@@ -56,8 +57,10 @@ def segment(
         the date and time in its name, such as ``20261220_231500.m4a``.
     threads : int, optional
         By default one per core, up to four. The result is the same for any number.
-    progress : bool, optional
-        Whether to show a progress bar. By default long work does, in terminals and notebooks.
+    progress : bool or function, optional
+        Whether to show a progress bar. By default long work does, in terminals and notebooks. A
+        function is called with the seconds done and the total, which is None until it is known.
+        What it raises stops the work.
     columns : (array, float), optional
         For a model whose `OwnFeatures` have no function: their values, (rows, names), from the
         start of the recording, and the rows per second.

@@ -14,6 +14,7 @@ from snorehmm.display import figure, html_table, span_text, text_table
 from snorehmm.errors import InvalidTypeError, InvalidValueError, LabelError, ModelError
 from snorehmm.files import PathLike
 from snorehmm.measures.identity import check_length
+from snorehmm.runtime.executors import Progress
 from snorehmm.segmentation import Segmentation, read_labels, timeline_of, wrapped
 from snorehmm.segments import SNORE
 from snorehmm.sleepers.examples import Marks
@@ -93,7 +94,7 @@ def segment_sleepers(
     sensitivity: float = 0.5,
     channel: int | str | None = None,
     threads: int | None = None,
-    progress: bool | None = None,
+    progress: Progress = None,
 ) -> Sleepers:
     """Segment a room that two people share, and give each their own snores.
 

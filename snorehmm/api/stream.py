@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import nullcontext
 
 from numpy.typing import ArrayLike
@@ -10,14 +11,18 @@ from snorehmm import checks
 from snorehmm.api.loading import ModelLike, resolved
 from snorehmm.api.model import Model
 from snorehmm.audio.arrays import as_frames, checked_rate, full_scale_floats
-from snorehmm.audio.conditioning import LARGEST_SAMPLE
-from snorehmm.audio.source import MOST_CHANNELS, Block
+from snorehmm.audio.source import LARGEST_SAMPLE, MOST_CHANNELS, Block, check_audible
 from snorehmm.decoding.live import SHORTEST_DELAY, Live
 from snorehmm.decoding.method import Job
 from snorehmm.decoding.pipeline import Analysis, sensitivity_bias
 from snorehmm.errors import AudioError, InvalidValueError
+from snorehmm.measures.ongoing import Event, Ongoing
 from snorehmm.runtime.threads import serial_blas
-from snorehmm.segments import Finding, Segment
+from snorehmm.segmentation import Segmentation, wrapped
+from snorehmm.segments import SNORE, Finding, Segment, Timeline
+
+# A sound that is still going on may yet turn out to be a snore, which began this long before.
+_LONGEST_SNORE = 3.0
 
 
 class Stream:
@@ -37,6 +42,8 @@ class Stream:
         From 1; 3 is a good choice. Each segment is returned before this many seconds of sound
         have been fed beyond its end, if blocks last 0.1 s or less; a longer block can add its own
         length. Less hindsight makes the labels a little less accurate.
+    episodes : bool
+        Whether `events` tells of episodes. It needs a `delay`.
 
     Examples
     --------
@@ -53,12 +60,14 @@ class Stream:
         model: ModelLike | None = None,
         sensitivity: float = 0.5,
         delay: float | None = None,
+        episodes: bool = False,
     ) -> None:
         self._rate, method, bias = (
             checked_rate(sample_rate),
             resolved(model),
             sensitivity_bias(sensitivity),
         )
+        check_audible("The stream", self._rate, method._sample_rate)
         if delay is not None:
             delay = checks.number("delay", delay, SHORTEST_DELAY)
         self._analysis = (
@@ -66,7 +75,67 @@ class Stream:
             if delay is not None and isinstance(method, Model)
             else Analysis(method, Job(bias), "The stream")
         )
-        self._channels, self._is_open = 0, True
+        if episodes and (delay is None or SNORE not in method.classes):
+            raise InvalidValueError(
+                "episodes needs a delay, such as 3, and a model with a class 'snore'."
+            )
+        self._method, self._delay, self._ongoing = method, delay, Ongoing() if episodes else None
+        self._channels, self._frames, self._is_open = 0, 0, True
+        self._final: list[Segment] = []
+
+    @property
+    def result(self) -> Segmentation:
+        """The night so far. With a `delay`, it ends in the last few segments as they look now."""
+        segments, method = (*self._final, *self._pending), self._method
+        end, kinds = segments[-1].end if segments else 0.0, tuple(method._kinds.items())
+        return wrapped(
+            Timeline(
+                segments,
+                0.0,
+                end,
+                method.classes,
+                None,
+                method.name,
+                None,
+                self.findings,
+                kinds=kinds,
+            )
+        )
+
+    def events(self) -> list[Event]:
+        """The starts and ends of episodes, and the heartbeats, since the last call.
+
+        Returns
+        -------
+        list of Event
+
+        Raises
+        ------
+        ValueError
+            If the stream was made without ``episodes=True``.
+        """
+        if self._ongoing is None:
+            raise InvalidValueError("Make the stream with episodes=True to get its events.")
+        found, self._ongoing.events = self._ongoing.events, []
+        return found
+
+    @property
+    def _pending(self) -> list[Segment]:
+        return self._analysis.pending if isinstance(self._analysis, Live) else []
+
+    def _noted(self, final: list[Segment]) -> list[Segment]:
+        self._final += final
+        if self._ongoing:
+            settled = self._final[-1].end if self._final else 0.0
+            if self._pending and self._delay:
+                snores = [s.start for s in self._pending if s.label == SNORE]
+                settled = max(
+                    settled, min([self._pending[-1].end - self._delay - _LONGEST_SNORE, *snores])
+                )
+            self._ongoing.advance(
+                final, settled if self._is_open else math.inf, self._frames / self._rate
+            )
+        return final
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -104,10 +173,10 @@ class Stream:
         samples = full_scale_floats(frames).copy()  # Sound cards reuse their buffers.
         if not abs(samples).max() < LARGEST_SAMPLE:
             raise AudioError("This block has NaN or infinite samples. It was not taken.")
-        self._channels = frames.shape[1]
+        self._channels, self._frames = frames.shape[1], self._frames + len(frames)
         # A live analysis limits BLAS itself, since most of its blocks start no work.
         with nullcontext() if isinstance(self._analysis, Live) else serial_blas:
-            return self._analysis.push(Block(samples, self._rate))
+            return self._noted(self._analysis.push(Block(samples, self._rate)))
 
     def close(self) -> list[Segment]:
         """End the stream, and return the remaining segments.
@@ -121,10 +190,4 @@ class Stream:
         if not (was_open and self._channels):
             return []
         with serial_blas:
-            return self._analysis.close()
-
-
-def provisional(stream: Stream) -> list[Segment]:
-    """What a stream with a delay has found since its last final segment, as it looks so far."""
-    assert isinstance(stream._analysis, Live)
-    return stream._analysis.pending
+            return self._noted(self._analysis.close())

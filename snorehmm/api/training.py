@@ -11,6 +11,7 @@ from snorehmm.labels.names import LabelMap
 from snorehmm.methods.detectors.base import Detector
 from snorehmm.methods.detectors.fitting import fit_detector
 from snorehmm.model.network import Network
+from snorehmm.runtime.executors import Progress
 from snorehmm.training.fitting import Recipe, fit_network
 from snorehmm.training.folders import Data
 
@@ -32,7 +33,7 @@ def train(
     name: str = "custom",
     seed: int = 0,
     executor: Any = None,
-    progress: bool | None = None,
+    progress: Progress = None,
 ) -> Model:
     """Train a network of GMM-HMMs: a k-means start, then embedded re-estimation.
 
@@ -129,7 +130,7 @@ def train_detector(
     label_map: LabelMap | None = None,
     seed: int = 0,
     executor: Any = None,
-    progress: bool | None = None,
+    progress: Progress = None,
 ) -> Detector:
     """Fit one of the other published detectors.
 

@@ -1,16 +1,18 @@
 """From blocks as recorded to mono samples at one rate, noting what is wrong with them."""
 
+from statistics import median_high
+
 import numpy as np
 
 from snorehmm.audio.channels import Downmix
 from snorehmm.audio.dead import DeadInput
 from snorehmm.audio.mutes import Mutes
 from snorehmm.audio.resampling import Resampler
-from snorehmm.audio.source import BLOCK_SECONDS, Block, check_limits
+from snorehmm.audio.source import BLOCK_SECONDS, LARGEST_SAMPLE, Block, check_audible, check_limits
 from snorehmm.display import percent_text
 from snorehmm.errors import AudioError
 from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.jit import kernel, summing_kernel
+from snorehmm.runtime.jit import kernel
 from snorehmm.runtime.stages import Blocks
 from snorehmm.segments import Finding
 
@@ -19,8 +21,6 @@ _CLIPPED = 0.99
 _CLIPPED_SHARE = 1e-5
 _NOTABLE_OFFSET = 0.01
 _LONG_SILENCE = 8.0
-# Float32 powers of larger samples overflow.
-LARGEST_SAMPLE = 1e12
 
 
 class Conditioner:
@@ -29,7 +29,8 @@ class Conditioner:
     It works on fixed stretches of the stream, so the result does not depend on block sizes.
     """
 
-    def __init__(self, rate: float, name: str, remove_offset: bool = True) -> None:
+    def __init__(self, rate: float, name: str, remove_offset: bool = True, is_for_model: bool = True) -> None:
+        self._is_for_model = is_for_model
         self._rate, self._name, self._remove_offset = rate, name, remove_offset
         self._format: tuple[float, int] = (0, 0)
         self._blocks = Blocks(1)
@@ -70,6 +71,8 @@ class Conditioner:
 
     def _begin(self, rate: float, channels: int) -> None:
         check_limits(self._name, rate, channels)
+        if self._is_for_model:
+            check_audible(self._name, rate, self._rate)
         self._earlier_seconds, self._frames = self.seconds, 0
         self._format = rate, channels
         self._blocks = Blocks(int(BLOCK_SECONDS * rate))
@@ -94,7 +97,7 @@ class Conditioner:
         self.mutes.listen(mono, rate, origin)
         for span in self._dead.listen(self._downmixes[-1].used(samples), rate, origin):
             self.mutes.add(*span)
-        offset, wobble = _offset(mono, np.empty(_PARTS))
+        offset, wobble = _offset(mono)
         # Rumble moves the mean too, so the offset changes only on clear evidence.
         if self._remove_offset and len(mono) >= 400 and abs(offset - self._offset) > 4 * wobble:
             self._offset = offset
@@ -158,28 +161,9 @@ def _peak(samples: Array) -> float:
     return float(np.int32(top).view(np.float32))
 
 
-@summing_kernel
-def _offset(samples: Array, means: Array) -> tuple[float, float]:
+def _offset(samples: Array) -> tuple[float, float]:
     """The median of the parts' means, and their median deviation."""
-    for part in range(_PARTS):
-        first, stop, total = part * len(samples) // _PARTS, (part + 1) * len(samples) // _PARTS, 0.0
-        for i in range(np.uint64(first), np.uint64(stop)):
-            total += samples[i]
-        means[part] = total / max(stop - first, 1)
-    middle = _median(means)
-    for part in range(_PARTS):
-        means[part] = abs(means[part] - middle)
-    return middle, _median(means)
-
-
-@kernel
-def _median(values: Array) -> float:
-    """The higher of the middle two: the greatest value that no more than half lie below."""
-    found = -np.inf
-    for i in range(len(values)):
-        below = 0
-        for j in range(len(values)):
-            below += values[j] < values[i]
-        if below <= len(values) // 2:
-            found = max(found, values[i])
-    return found
+    parts = samples[: len(samples) // _PARTS * _PARTS].reshape(_PARTS, -1)
+    means = (parts.sum(axis=1) / max(parts.shape[1], 1)).tolist()
+    middle = median_high(means)
+    return middle, median_high(abs(mean - middle) for mean in means)

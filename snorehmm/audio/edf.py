@@ -8,6 +8,7 @@ from snorehmm import checks
 from snorehmm.audio.source import (
     BLOCK_SECONDS,
     LOWEST_RATE,
+    NARROWBAND,
     Block,
     Reading,
     Report,
@@ -24,7 +25,8 @@ def chosen_signal(edf: Edf, channel: int | str | None, name: str) -> Signal:
     """By number from 0, by name in any letter case, or else the only one fast enough for sound."""
     numbered = dict(enumerate(edf.signals))
     if channel is None:
-        fits = {n: s for n, s in numbered.items() if edf.rate(s) >= LOWEST_RATE}
+        fits = {n: s for n, s in numbered.items() if edf.rate(s) >= NARROWBAND}
+        fits = fits or {n: s for n, s in numbered.items() if edf.rate(s) >= LOWEST_RATE}
         if not fits:
             raise AudioError(f"{name} has no channel sampled at {LOWEST_RATE:,} Hz or more.")
         problem = f"{len(fits)} channels that could be the sound"

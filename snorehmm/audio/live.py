@@ -1,27 +1,30 @@
-"""Sound as it happens: from a microphone, or as raw PCM through a pipe."""
+"""Sound as it happens: what a microphone and a pipe share, and raw PCM through a pipe."""
 
 import os
-import queue
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from snorehmm import checks
-from snorehmm.audio.conditioning import LARGEST_SAMPLE
-from snorehmm.audio.source import check_limits
-from snorehmm.errors import AudioError, MissingExtraError
+from snorehmm.audio.source import LARGEST_SAMPLE, check_limits
+from snorehmm.errors import AudioError
 from snorehmm.runtime.arrays import Array
 
 # As FFmpeg names them.
 PCM_FORMATS = {"s16le": "<i2", "s32le": "<i4", "f32le": "<f4", "u8": "u1"}
-_BLOCK_SECONDS, _MOST_BLOCKS_HELD = 0.1, 600
-# A microphone that is silent for this long has stopped, or the computer has slept.
-_STALL_SECONDS, _DEAD_SECONDS = 1.0, 10.0
+BLOCK_SECONDS, BACKLOG_SECONDS = 0.1, 60.0
+_PIPE_BYTES = 2**16
 _FILE_MARKS = (b"RIFF", b"RF64", b"OggS", b"fLaC", b"FORM", b"ID3\3", b"ID3\4", b"caff", b".snd")
+
+
+class Sound(NamedTuple):
+    """`began` is the `steady_time` of its first sample, where that is known."""
+
+    samples: Array
+    began: float | None = None
 
 
 class Lost(NamedTuple):
@@ -31,35 +34,89 @@ class Lost(NamedTuple):
     cause: str
 
 
+class Notice(NamedTuple):
+    code: str
+    message: str
+
+
+Item = Sound | Lost | Notice | None
+
+
 class Input(NamedTuple):
-    """`items` gives None now and then while nothing comes, so that its reader can stop."""
+    """`items` gives None now and then while nothing comes. After a stop, it gives its backlog."""
 
     rate: float
     channels: int
-    items: Iterator[Array | Lost | None]
+    items: Iterator[Item]
 
 
-def piped(descriptor: int, rate: float, channels: int, pcm: str) -> Input:
+def steady_time() -> float:
+    """Seconds that count while the computer sleeps, and that setting its clock does not move."""
+    clock = getattr(time, "CLOCK_BOOTTIME", getattr(time, "CLOCK_MONOTONIC", None))
+    return time.monotonic() if clock is None else time.clock_gettime(clock)
+
+
+class Backlog:
+    """What one thread has recorded and another has not yet taken, counted in seconds."""
+
+    def __init__(self) -> None:
+        self._items: deque[tuple[Any, float]] = deque()
+        self._changed, self._seconds = threading.Condition(), 0.0
+
+    def put(self, item: object, seconds: float = 0, waits: bool = False) -> bool:
+        """False if it is full."""
+        with self._changed:
+            if seconds and not self._changed.wait_for(self._has_room, None if waits else 0):
+                return False
+            self._items.append((item, seconds))
+            self._seconds += seconds
+            self._changed.notify_all()
+        return True
+
+    def _has_room(self) -> bool:
+        return self._seconds < BACKLOG_SECONDS
+
+    def taken(self, stop: threading.Event) -> Iterator[Any]:
+        while not stop.is_set():
+            with self._changed:
+                self._changed.wait_for(lambda: self._items, BLOCK_SECONDS)
+                item, seconds = self._items.popleft() if self._items else (None, 0)
+                self._seconds -= seconds
+                self._changed.notify_all()
+            yield item
+        with self._changed:
+            rest = [item for item, _ in self._items]
+        yield from rest
+
+
+def piped(descriptor: int, rate: float, channels: int, pcm: str, stop: threading.Event) -> Input:
+    """Reading begins at once, since the writer is already recording."""
     check_limits("Standard input", rate, channels)
-    kind = np.dtype(PCM_FORMATS[pcm])
-    frame = kind.itemsize * channels
-    arrivals: queue.Queue[bytes | OSError] = queue.Queue(_MOST_BLOCKS_HELD)
+    kind, backlog = np.dtype(PCM_FORMATS[pcm]), Backlog()
+    frame, size = kind.itemsize * channels, round(BLOCK_SECONDS * rate)
+
+    # All that a pipe may hold, so that the first read shows how long ago recording began.
+    wanted = frame * size * -(-_PIPE_BYTES // (frame * size))
 
     def read() -> None:
         try:
-            while data := os.read(descriptor, frame * round(_BLOCK_SECONDS * rate)):
-                arrivals.put(data)
-            arrivals.put(b"")
+            while data := os.read(descriptor, wanted):
+                seconds = len(data) / frame / rate
+                backlog.put((data, steady_time() - seconds), seconds, waits=True)
+            backlog.put(EOFError())
         except OSError as error:
-            arrivals.put(error)
+            backlog.put(error)
 
-    def items() -> Iterator[Array | Lost | None]:
-        threading.Thread(target=read, daemon=True).start()
-        held, is_first = b"", True
-        while (data := _next(arrivals)) != b"":
-            if isinstance(data, OSError):
-                raise AudioError(f"Cannot read standard input: {data.strerror}.")
-            held += data or b""
+    def items() -> Iterator[Item]:
+        held, began, is_first = b"", None, True
+        for arrival in backlog.taken(stop):
+            if isinstance(arrival, EOFError):
+                yield Lost(1 / rate, "the input ended part-way through a sample") if held else None
+                return
+            if isinstance(arrival, OSError):
+                raise AudioError(f"Cannot read standard input: {arrival.strerror}.")
+            if arrival is not None:
+                held, began = held + arrival[0], began or arrival[1]
             if len(held) < max(frame, 8 * is_first):
                 yield None
                 continue
@@ -68,73 +125,14 @@ def piped(descriptor: int, rate: float, channels: int, pcm: str) -> Input:
                     "Standard input is an audio file, not raw PCM. Use `snorehmm segment` for "
                     "files, or ask the recorder for raw output, such as `arecord -t raw`."
                 )
-            whole, is_first = len(held) - len(held) % frame, False
-            samples, held = np.frombuffer(held[:whole], kind).reshape(-1, channels), held[whole:]
-            is_sound = kind.kind != "f" or np.abs(samples).max() < LARGEST_SAMPLE
-            yield samples if is_sound else Lost(len(samples) / rate, f"it was not valid {pcm}")
-        if held:
-            yield Lost(1 / rate, "the input ended part-way through a sample")
+            whole = len(held) - len(held) % frame
+            frames, held = np.frombuffer(held[:whole], kind).reshape(-1, channels), held[whole:]
+            for samples in (frames[at : at + size] for at in range(0, len(frames), size)):
+                if kind.kind != "f" or np.abs(samples).max() < LARGEST_SAMPLE:
+                    yield Sound(samples, began if is_first else None)
+                else:
+                    yield Lost(len(samples) / rate, f"it was not valid {pcm}")
+                is_first = False
 
+    threading.Thread(target=read, daemon=True).start()
     return Input(rate, channels, items())
-
-
-@contextmanager
-def microphone(device: int | str | None, rate: float | None, channels: int) -> Iterator[Input]:
-    """Recording begins with the first item, so that the caller can get ready before."""
-    try:
-        sounddevice = checks.optional_module("sounddevice", "Listening to a microphone")
-    except OSError as error:
-        raise MissingExtraError(f"The microphone needs the PortAudio library: {error}.") from error
-    arrivals: queue.Queue[tuple[Array, float, bool]] = queue.Queue(_MOST_BLOCKS_HELD)
-    was_dropped = False
-
-    def take(samples: Array, _frames: int, _time: object, status: Any) -> None:
-        # The sound card's thread must never wait.
-        nonlocal was_dropped
-        try:
-            arrivals.put_nowait((samples.copy(), time.time(), status.input_overflow or was_dropped))
-            was_dropped = False
-        except queue.Full:
-            was_dropped = True
-
-    def items() -> Iterator[Array | Lost | None]:
-        with _explained(sounddevice):
-            cleanup.enter_context(stream)
-        before, idle_since = None, time.monotonic()
-        while time.monotonic() - idle_since < _DEAD_SECONDS:
-            if (arrival := _next(arrivals)) is None:
-                yield None
-                continue
-            samples, moment, is_after_loss = arrival
-            gap = 0.0 if before is None else moment - before - len(samples) / stream.samplerate
-            if is_after_loss or gap > _STALL_SECONDS:
-                cause = "the computer fell behind" if is_after_loss else "the microphone paused"
-                yield Lost(max(gap, 0.0), cause)
-            yield samples
-            before, idle_since = moment, time.monotonic()
-        raise AudioError(
-            f"The microphone has sent nothing for {_DEAD_SECONDS:g} s. Is it plugged in?"
-        )
-
-    with ExitStack() as cleanup:
-        with _explained(sounddevice):
-            stream = sounddevice.InputStream(
-                device=device, samplerate=rate, channels=channels, callback=take
-            )
-        yield Input(stream.samplerate, channels, items())
-
-
-@contextmanager
-def _explained(sounddevice: Any) -> Iterator[None]:
-    try:
-        yield
-    except (sounddevice.PortAudioError, ValueError) as error:
-        raise AudioError(
-            f"Cannot open the microphone: {error}. `python -m sounddevice` lists the devices."
-        ) from error
-
-
-def _next(arrivals: queue.Queue[Any]) -> Any:
-    with suppress(queue.Empty):
-        return arrivals.get(timeout=_BLOCK_SECONDS)
-    return None

@@ -1,5 +1,7 @@
 """One reader for arrays, files and lists of files."""
 
+import inspect
+import io
 import math
 import os
 import warnings
@@ -18,7 +20,7 @@ from snorehmm.audio.arrays import open_array
 from snorehmm.audio.opening import open_file
 from snorehmm.audio.source import (
     LONGEST_GAP,
-    LOWEST_RATE,
+    NARROWBAND,
     Block,
     Reading,
     Report,
@@ -27,18 +29,18 @@ from snorehmm.audio.source import (
     silence,
 )
 from snorehmm.clock import elapsed
-from snorehmm.errors import AudioError, InvalidValueError, SnoreHMMWarning
+from snorehmm.errors import AudioError, InvalidTypeError, InvalidValueError, SnoreHMMWarning
 from snorehmm.files import PathLike, explained, open_to_read, printable
 from snorehmm.segments import ClockSource, Finding
 
 # Stamps hold whole seconds, and recorders take a moment to open the next file.
 _STAMP_SLACK = 2.0
 
-Audio: TypeAlias = PathLike | BinaryIO | Sequence[PathLike | BinaryIO] | ArrayLike
+Audio: TypeAlias = PathLike | BinaryIO | bytes | Sequence[PathLike | BinaryIO | bytes] | ArrayLike
 
 
 def _is_file(value: object) -> bool:
-    return isinstance(value, str | os.PathLike) or hasattr(value, "read")
+    return isinstance(value, str | os.PathLike | bytes | bytearray) or hasattr(value, "read")
 
 
 def files_of(audio: object) -> list[Any]:
@@ -46,6 +48,15 @@ def files_of(audio: object) -> list[Any]:
     if isinstance(audio, list | tuple) and audio and _is_file(audio[0]):
         return list(audio)
     return [audio] if _is_file(audio) else []
+
+
+def _as_file(given: Any) -> Any:
+    if inspect.iscoroutinefunction(getattr(given, "read", None)):
+        raise InvalidTypeError(
+            f"{type(given).__name__} is read asynchronously. Pass its bytes, "
+            f"`await upload.read()`, or the plain file under it, `upload.file`."
+        )
+    return io.BytesIO(given) if isinstance(given, bytes | bytearray) else given
 
 
 def _name(file: Any) -> str:
@@ -83,6 +94,11 @@ class Reader:
     expected_seconds: float | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
+        if isinstance(self.audio, memoryview) and self.audio.format == "B" and not self.sample_rate:
+            self.audio = self.audio.tobytes()
+        if files := files_of(self.audio):
+            opened = list(map(_as_file, files))
+            self.audio = opened if isinstance(self.audio, list | tuple) else opened[0]
         self.start = checks.number("start", self.start, 0)
         if self.end is not None and checks.number("end", self.end) <= self.start:
             raise InvalidValueError(f"end ({self.end}) must be later than start ({self.start}).")
@@ -90,7 +106,8 @@ class Reader:
             checks.whole_number("channel", self.channel)
         if files_of(self.audio) and self.sample_rate is not None:
             raise InvalidValueError(
-                f"sample_rate is only for arrays: {self.name} states its own. Leave it out."
+                f"sample_rate is only for arrays: {self.name} states its own. Leave it out. "
+                f"For raw PCM in bytes, pass numpy.frombuffer(data, 'int16')."
             )
 
     @property
@@ -196,7 +213,7 @@ class Reader:
         gap, report = earlier_start + later - position, self._reporter(name)
         if _STAMP_SLACK < gap < LONGEST_GAP:
             report_gaps(report, f"The night, before {name},", gap, position)
-            blocks = silence(gap, LOWEST_RATE)
+            blocks = silence(gap, NARROWBAND)
             yield name, Source(lambda _: Reading(0.0, blocks), gap, is_channel_chosen=True)
         elif later < 0 or gap >= LONGEST_GAP:
             side = "before" if later < 0 else "after"

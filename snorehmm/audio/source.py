@@ -11,9 +11,13 @@ from snorehmm.errors import AudioError
 from snorehmm.runtime.arrays import Array
 from snorehmm.segments import MOST_HOURS
 
-LOWEST_RATE, HIGHEST_RATE = 4_000, 768_000
+LOWEST_RATE, HIGHEST_RATE = 500, 768_000
+# A model of this rate or more needs at least this much. One of a lower rate needs its own.
+NARROWBAND = 4_000
 MOST_CHANNELS = 64
 BLOCK_SECONDS = 4
+# Float32 powers of larger samples overflow.
+LARGEST_SAMPLE = 1e12
 # A longer jump in a recording's clock is a fault of the clock, or another night.
 LONGEST_GAP = 12 * 3600
 
@@ -85,4 +89,12 @@ def check_limits(name: str, rate: float, channels: int, seconds: float | None = 
         raise AudioError(
             f"{name} claims to last {seconds / 3600:,.0f} hours; the limit is {MOST_HOURS}. "
             f"Its header may be damaged; if not, split it."
+        )
+
+
+def check_audible(name: str, rate: float, model_rate: float) -> None:
+    if rate < (lowest := min(NARROWBAND, model_rate)):
+        raise AudioError(
+            f"{name} has a sample rate of {rate:g} Hz, and this model needs at least {lowest:,} Hz. "
+            f'For such sound, train a model with features="auto", or a lower sample_rate.'
         )

@@ -22,7 +22,7 @@ from snorehmm.decoding.method import Method
 from snorehmm.decoding.pipeline import analyse, sensitivity_bias
 from snorehmm.errors import InvalidValueError, MissingFileError, SnoreHMMError
 from snorehmm.files import PathLike, as_path, printable
-from snorehmm.runtime.executors import as_finished, progress_bar, workers
+from snorehmm.runtime.executors import Progress, as_finished, progress_bar, workers
 from snorehmm.segmentation import Segmentation, read_labels, wrapped
 from snorehmm.segments import SNORE, Timeline
 
@@ -37,7 +37,7 @@ def segment_many(
     executor: Any = None,
     threads: int | None = None,
     overwrite: bool = False,
-    progress: bool | None = None,
+    progress: Progress = None,
 ) -> Batch:
     """Segment each file as a night of its own. A bad file is reported and the rest go on.
 

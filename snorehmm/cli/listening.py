@@ -1,109 +1,67 @@
-"""The command that listens: one JSON line per event, and no sound kept."""
+"""The command that listens: one JSON line per event."""
 
 import os
+import queue
 import signal
 import stat
 import sys
 import threading
-import time
+import warnings
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict, replace
-from datetime import datetime
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any
 
-import numpy as np
-
-from snorehmm.api.loading import resolved
-from snorehmm.api.stream import Stream, provisional
+from snorehmm import checks
 from snorehmm.audio import live
-from snorehmm.audio.source import LONGEST_GAP, silence
-from snorehmm.clock import clock_at
 from snorehmm.display import strict_json
-from snorehmm.errors import AudioError, InvalidValueError
-from snorehmm.files import check_writable
-from snorehmm.labels.files import format_of
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.executors import progress_bar
-from snorehmm.segmentation import wrapped
-from snorehmm.segments import Finding, Segment, Timeline
+from snorehmm.errors import InvalidValueError, SnoreHMMWarning
+from snorehmm.files import as_path, check_writable
+from snorehmm.segments import SPEECH
 
-_SAVE_SECONDS = 30
-# Sound that is piped in faster than it happened would otherwise be little but saving.
-_MOST_TIME_SAVING = 0.1
+# Lines held for a reader that has stalled: those of about two nights.
+_MOST_LINES, _LAST_WAIT_SECONDS = 50_000, 2.0
 
 
-class _Listener:
-    def __init__(self, options: Namespace, source: live.Input) -> None:
-        self._options, self._source, self._model = options, source, resolved(options.model)
-        settings = {"model": self._model, "sensitivity": options.sensitivity}
-        self._stream, rehearsal = (
-            Stream(sample_rate=source.rate, delay=options.delay, **settings) for _ in range(2)
-        )
-        with progress_bar(None, "Getting ready", None, "s"):  # Compiling must not hold up sound.
-            rehearsal.feed(np.random.default_rng(0).normal(0, 0.01, round(3 * source.rate)))
-            rehearsal.close()
-        self._began: datetime | None = None
-        self._segments: list[Segment] = []
-        self._told: set[str] = set()
-        self._seconds = self._lost = self._saved_seconds = self._next_save = 0.0
+class _Lines:
+    """Written by a thread, so that a stalled reader holds up neither saving nor a signal."""
 
-    def take(self, item: Array | live.Lost | None) -> None:
-        if item is not None and self._began is None:
-            self._began = datetime.now().astimezone()
-        if isinstance(item, live.Lost):
-            self._print("lost", self._seconds, **item._asdict())
-            if item.seconds > LONGEST_GAP:
-                raise AudioError(f"No sound came for {item.seconds / 3600:.0f} hours.")
-            self._lost += item.seconds
-            for block in silence(item.seconds, self._source.rate, self._source.channels):
-                self.take(block.samples)
-        elif item is not None:
-            self._seconds += len(item) / self._source.rate
-            self._tell(self._stream.feed(item))
-        is_due = self._seconds - self._saved_seconds >= _SAVE_SECONDS
-        if is_due and time.monotonic() >= self._next_save:
-            self._save(provisional(self._stream))
+    def __init__(self, stop: threading.Event) -> None:
+        self._waiting: queue.Queue[str | None] = queue.Queue()
+        self._stop, self._has_dropped = stop, False
+        self._error: OSError | None = None
+        self._thread = threading.Thread(target=self._write_all, daemon=True)
+        self._thread.start()
+
+    def say(self, values: dict[str, Any]) -> None:
+        if self._waiting.qsize() < _MOST_LINES:
+            self._waiting.put(strict_json(values) + "\n")
+        elif not self._has_dropped:
+            self._has_dropped = True
+            message = "Nothing reads the lines, so some are dropped. Saving goes on."
+            warnings.warn(message, SnoreHMMWarning, stacklevel=2)
 
     def close(self) -> None:
+        self._waiting.put(None)
+        while self._thread.is_alive() and not self._stop.is_set():
+            self._thread.join(0.1)
+        self._thread.join(_LAST_WAIT_SECONDS)
+        if self._error:
+            raise self._error
+
+    def _write_all(self) -> None:
         try:
-            self._tell(self._stream.close())
-        finally:
-            self._save([])
-
-    def _tell(self, segments: list[Segment]) -> None:
-        if self._options.output:
-            self._segments += segments
-        for segment in segments:
-            values = asdict(segment)
-            self._print("segment", values.pop("start"), **values)
-        for finding in self._stream.findings if segments else ():
-            if finding.code not in self._told:
-                self._told.add(finding.code)
-                self._print("finding", self._seconds, **asdict(finding))
-
-    def _print(self, event: str, start: float, **values: Any) -> None:
-        assert self._began is not None
-        moment = clock_at(self._began, start).isoformat(timespec="milliseconds")
-        print(strict_json({"event": event, "time": moment, "start": start, **values}), flush=True)
-
-    def _save(self, unfinished: list[Segment]) -> None:
-        segments, began = (*self._segments, *unfinished), time.monotonic()
-        if not (self._options.output and segments):
-            return
-        findings, model = self._stream.findings, self._model
-        if self._lost:
-            message = f"{self._lost:,.1f} s of sound were lost, and read as silence."
-            findings += (Finding("gaps", message),)
-        timeline = Timeline(
-            segments, 0.0, segments[-1].end, model.classes, None, model.name, None, findings
-        )
-        timeline = replace(timeline, kinds=tuple(model._kinds.items()))
-        may_replace = self._options.overwrite or self._saved_seconds > 0
-        wrapped(timeline.starting(self._began)).save(self._options.output, overwrite=may_replace)
-        self._saved_seconds = self._seconds
-        self._next_save = began + (time.monotonic() - began) / _MOST_TIME_SAVING
+            for line in iter(self._waiting.get, None):
+                if sys.stdout is not sys.__stdout__:
+                    print(line, end="", flush=True)
+                    continue
+                # Not through sys.stdout, whose lock a stalled write would hold at exit.
+                data = line.encode()
+                while data:
+                    data = data[os.write(1, data) :]
+        except OSError as error:
+            self._error = error
+            self._stop.set()
 
 
 @contextmanager
@@ -127,27 +85,71 @@ def _is_piped() -> bool:
     return False
 
 
-def listen(options: Namespace) -> None:
-    if options.output:
-        format_of(options.output)
-        check_writable(options.output, options.overwrite)
-    with ExitStack() as cleanup:
-        if options.source == "-" or (options.device is None and _is_piped()):
-            if options.sample_rate is None:
-                raise InvalidValueError(
-                    "Raw PCM does not state its rate: give --sample-rate. For a microphone, give "
-                    "--device."
-                )
-            source = live.piped(
-                sys.stdin.fileno(), options.sample_rate, options.channels, options.pcm
+def _input(options: Namespace, stop: threading.Event, waits: bool) -> live.Input:
+    channel = 0 if options.channel is None else checks.whole_number("--channel", options.channel)
+    if options.source == "-" or (options.device is None and _is_piped()):
+        if options.sample_rate is None:
+            raise InvalidValueError(
+                "Raw PCM does not state its rate: give --sample-rate. For a microphone, give "
+"--device."
             )
-        else:
-            opening = live.microphone(options.device, options.sample_rate, options.channels)
-            source = cleanup.enter_context(opening)
-        listener = _Listener(options, source)
+        if channel >= options.channels:
+            raise InvalidValueError(
+                f"--channel {channel} counts from 0, so it needs --channels {channel + 1} or more."
+            )
+        return live.piped(
+            sys.stdin.fileno(), options.sample_rate, options.channels, options.pcm, stop
+        )
+    from snorehmm.audio.microphone import microphone
+
+    channels = max(options.channels, channel + 1)
+    return microphone(options.device, options.sample_rate, channels, stop, waits)
+
+
+def listen(options: Namespace) -> None:
+    output = options.output and as_path(options.output)
+    is_folder = bool(output) and (
+        output.is_dir() or not output.suffix or options.output.endswith(("/", "\\"))
+    )
+    if output and not is_folder:
+        check_writable(output, options.overwrite)
+    if options.clips is not None and not (is_folder or (output and output.suffix == ".json")):
+        raise InvalidValueError(
+            "--clips needs -o, with a folder or a .json file, to keep them beside."
+        )
+    with ExitStack() as cleanup:
         stop = cleanup.enter_context(_stop_requests())
+        source = _input(options, stop, is_folder)
+        # Imported only now: a pipe must be read from the first moment, and these are slow.
+        from snorehmm.api.loading import resolved
+        from snorehmm.bedside.keeping import NightFile, locked_folder
+        from snorehmm.bedside.listener import Listener, Plan
+        from snorehmm.bedside.schedule import Schedule
+        from snorehmm.clock import local_zone
+        from snorehmm.labels.files import format_of
+        from snorehmm.runtime.executors import progress_bar
+
+        model = resolved(options.model)
+        if output and not is_folder:
+            format_of(output)
+        if options.clips is not None and SPEECH not in {*model.classes, *model._kinds}:
+            raise InvalidValueError(
+                f"--clips needs a model that knows speech, and {model.name!r} does not."
+            )
+        plan = Plan(
+            model,
+            options.sensitivity,
+            options.delay,
+            Schedule(options.split, options.hours, options.time_zone or local_zone()),
+            cleanup.enter_context(locked_folder(output)) if is_folder else None,
+            NightFile(output, None, options.overwrite) if output and not is_folder else None,
+            options.episodes,
+            0 if options.clips is None else 1e6 * checks.number("--clips", options.clips, 0.01),
+            options.channel,
+        )
+        listener = Listener(plan, source.rate, cleanup.enter_context(closing(_Lines(stop))).say)
+        with progress_bar(None, "Getting ready", None, "s"):
+            listener.warm_up()
         cleanup.callback(listener.close)
         for item in source.items:
             listener.take(item)
-            if stop.is_set():
-                break

@@ -35,6 +35,7 @@ _EXAMPLES = {
     ],
     "listen": [
         "listen -o tonight.json",
+        "listen -o nights/ --hours 22:00-08:00 --episodes --clips",
         "listen - --sample-rate 16000 --pcm s16le < sound.raw",
     ],
     "relabel": ["relabel night.json 3725.2 3726.9 other -o mended.json"],
@@ -51,6 +52,7 @@ _EXAMPLES = {
         "evaluate labelled/ --model mine.npz",
         "evaluate marked.txt night.wav --model mine.npz",
     ],
+    "compile": ["compile", "compile --model default duckitt"],
     "convert": [
         "convert night.json night.TextGrid",
         "convert study.TextGrid night.csv --tier sounds --map Snoring=snore",
@@ -69,6 +71,16 @@ def date_and_time(text: str) -> datetime:
 
 def time_or_seconds(text: str) -> time | float:
     return time(*map(int, text.split(":")[:3])) if ":" in text else float(text)  # type: ignore[arg-type]
+
+
+def time_of_day(text: str) -> time:
+    hour, _, minute = text.partition(":")
+    return time(0 if text == "24:00" else int(hour), int(minute or 0))
+
+
+def two_times(text: str) -> tuple[time, time]:
+    start, end = map(time_of_day, text.split("-"))
+    return start, end
 
 
 def time_zone(text: str) -> ZoneInfo:
@@ -148,6 +160,7 @@ def parser() -> argparse.ArgumentParser:
             (_cross_validate, _training, _renaming),
         ),
         ("evaluate", "score a result against labels", (_evaluate, _analysis, _reading, _renaming)),
+        ("compile", "compile now, so that no later start has to", (_compile,)),
         ("convert", "rewrite a label file in another format", (_convert, _reading, _renaming)),
     ):
         command = commands.add_parser(name, help=about, **described(about, _EXAMPLES[name]))
@@ -155,7 +168,7 @@ def parser() -> argparse.ArgumentParser:
             add_group(command.add_argument)
         if name != "listen":
             command.add_argument("--json", action="store_true", help="print JSON")
-        if name not in ("evaluate", "cross-validate"):
+        if name not in ("evaluate", "cross-validate", "compile"):
             command.add_argument("--overwrite", action="store_true", help="replace existing files")
     return top
 
@@ -221,7 +234,26 @@ def _snore(add: Any) -> None:
 
 def _listen(add: Any) -> None:
     add("source", nargs="?", choices=["-"], help="raw PCM on standard input; else the microphone")
-    add("-o", "--output", help="a label file, by suffix; it is saved every 30 s and at the end")
+    add("-o", "--output", help="a folder, for a result each night; or one label file")
+    add(
+        "--split",
+        type=time_of_day,
+        default=time(12),
+        metavar="HH:MM",
+        help="when a new night begins (default 12:00)",
+    )
+    add("--hours", type=two_times, metavar="HH:MM-HH:MM", help="listen only between these")
+    add("--time-zone", type=time_zone, metavar="ZONE", help="by default the computer's")
+    add("--episodes", action="store_true", help="also print episodes, and a heartbeat")
+    add(
+        "--clips",
+        nargs="?",
+        type=float,
+        const=100,
+        metavar="MB",
+        help="keep a few snores of each night, up to this size in all (default 100)",
+    )
+    add("--channel", type=int, help="use only this one, from 0")
     add("--delay", type=float, default=3, metavar="SECONDS", help="at most (default 3)")
     add("--device", type=number_or_name, help="which microphone: a number or part of its name")
     add("--sample-rate", type=float, metavar="HZ", help="needed for raw PCM")
@@ -297,6 +329,10 @@ def _evaluate(add: Any) -> None:
     add("--min-overlap", type=float, default=0.5, metavar="SHARE", help="of the shorter event")
     add("--onset-seconds", type=float, metavar="S", help="match events by their starts instead")
     add("--unlabelled", metavar="CLASS", help="the class of the time between labels")
+
+
+def _compile(add: Any) -> None:
+    add("--model", nargs="+", help="the models that will be used (default: default)")
 
 
 def _convert(add: Any) -> None:

@@ -13,7 +13,7 @@ from snorehmm.audio.mono import mono_blocks
 from snorehmm.audio.reader import Reader
 from snorehmm.audio.source import Block
 from snorehmm.decoding.method import Job, Method
-from snorehmm.runtime.executors import progress_bar
+from snorehmm.runtime.executors import Progress, progress_bar
 from snorehmm.runtime.stages import Chain, Stage
 from snorehmm.runtime.threads import read_ahead, thread_pool
 from snorehmm.segments import SILENCE, Segment, Timeline
@@ -105,12 +105,12 @@ def analyse(
 
 
 @contextmanager
-def reading_bar(reader: Reader, shown: bool | None) -> Iterator[Callable[[float], None]]:
+def reading_bar(reader: Reader, shown: Progress) -> Iterator[Callable[[float], None]]:
     """Gives what to tell the seconds of each block."""
     with progress_bar(shown, reader.source or "Segmenting", None, "s") as bar:
 
         def advance(seconds: float) -> None:
-            bar.total = round(reader.expected_seconds or 0) or None
-            bar.update(round(seconds))
+            bar.total = reader.expected_seconds or None
+            bar.update(seconds)
 
         yield advance

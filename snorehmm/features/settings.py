@@ -72,7 +72,9 @@ class FeatureSettings:
     cepstra : int
         MFCCs per frame, not counting the log energy.
     filters : int
-        Mel filters between 0 Hz and half the sample rate.
+        Mel filters across the `band`.
+    band : (float, float), optional
+        Hz. By default from 0 to half the sample rate. The log energy is of all the sound.
     pre_emphasis : float
         Coefficient of the first-difference filter.
     lifter : int
@@ -97,6 +99,7 @@ class FeatureSettings:
     step_seconds: float = 0.01
     cepstra: int = 12
     filters: int = 26
+    band: tuple[float, float] | None = None
     pre_emphasis: float = 0.97
     lifter: int = 22
     delta_frames: int = 2
@@ -109,7 +112,7 @@ class FeatureSettings:
 
     def __post_init__(self) -> None:
         for name, check, low, high in (
-            ("sample_rate", checks.whole_number, 4_000, 192_000),
+            ("sample_rate", checks.whole_number, 500, 192_000),
             ("window_seconds", checks.number, 0.002, 0.5),
             ("step_seconds", checks.number, 0.001, 0.1),
             ("filters", checks.whole_number, 2, 128),
@@ -121,6 +124,14 @@ class FeatureSettings:
         ):
             object.__setattr__(self, name, check(name, getattr(self, name), low, high))
         checks.one_of("normalisation", self.normalisation, ("sliding", "recording", "none"))
+        if self.band is not None:
+            if not isinstance(self.band, tuple | list) or len(self.band) != 2:
+                raise InvalidTypeError(f"band must be (low, high) in Hz, but got {self.band!r}.")
+            low = checks.number("The band's low edge", self.band[0], 0)
+            high = checks.number("The band's high edge", self.band[1], low + 10, self.sample_rate / 2)
+            object.__setattr__(self, "band", (low, high))
+        if min(Grid.of(self).step, Grid.of(self).window - 7) < 1:
+            raise InvalidValueError("At this sample_rate, a window needs 8 samples and a step 1.")
         if self.own is not None:
             checks.instance("own", self.own, OwnFeatures)
         checks.instance("learned", self.learned, bool)

@@ -4,6 +4,8 @@ const SLOP = 8;
 function onGestures(element, { press, tap, drag, cancel, pinch, hover }) {
   const fingers = new Map();
   let first, state;
+  // Without this, a phone moves a touch near the edge to the nearest button.
+  element.addEventListener("click", () => {});
   element.addEventListener("pointerdown", (event) => {
     if (event.button) return;
     element.setPointerCapture(event.pointerId);

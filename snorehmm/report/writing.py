@@ -10,7 +10,7 @@ from typing import IO, Any
 
 from snorehmm.api.nights import Tags, named_nights
 from snorehmm.audio.reader import Audio, Reader
-from snorehmm.clock import Moment, evening_of
+from snorehmm.clock import Moment, night_of
 from snorehmm.errors import InvalidValueError, SnoreHMMError, SnoreHMMWarning
 from snorehmm.files import PathLike, check_writable, is_buffer, replacing, write_content
 from snorehmm.measures.clips import talk
@@ -233,7 +233,7 @@ def _shared_a_room(first: Source, second: Source) -> bool:
     if not (own and other and (own.name, own.partner) == (other.partner, other.name)):
         return False
     if first.began and second.began:
-        return evening_of(first.began) == evening_of(second.began)
+        return night_of(first.head) == night_of(second.head)
     if not (own.offsets and other.offsets):
         return first.head.source == second.head.source
     return abs(own.offsets[0][1] + other.offsets[0][1]) < 30

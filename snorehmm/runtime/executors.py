@@ -16,7 +16,7 @@ from concurrent.futures import (
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from snorehmm import checks
 from snorehmm.errors import InvalidTypeError
@@ -25,6 +25,7 @@ from snorehmm.runtime.threads import available_cores, serial_blas
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Progress: TypeAlias = bool | Callable[[float, float | None], object] | None
 
 # Results held at once, for an executor of unknown size.
 _MOST_IN_FLIGHT = 64
@@ -131,16 +132,41 @@ class _NoBar:
         """Show nothing."""
 
 
+@dataclass
+class _Callback:
+    """A caller's function, in the place of a bar."""
+
+    function: Callable[[float, float | None], object]
+    total: float | None
+    done: float = 0
+
+    def update(self, amount: float = 1) -> None:
+        self.done += amount
+        self.function(self.done, self.total and max(self.total, self.done))
+
+
 @contextmanager
-def progress_bar(shown: bool | None, title: str, total: float | None, unit: str) -> Iterator[Any]:
+def progress_bar(shown: Progress, title: str, total: float | None, unit: str) -> Iterator[Any]:
     """A bar on stderr. With None, it appears after a second in terminals and notebooks."""
+    if callable(shown):
+        yield (callback := _Callback(shown, total))
+        if callback.total is None or callback.done < callback.total:  # A header only estimates.
+            shown(callback.done, callback.done)
+        return
     if not (is_watched() if shown is None else shown):
         yield _NoBar()
         return
     from tqdm import tqdm
 
     with (
-        tqdm(desc=title, total=total, unit=unit, delay=0 if shown else 1, leave=False) as bar,
+        tqdm(
+            desc=title,
+            total=total,
+            unit=unit,
+            unit_scale=unit == "s",
+            delay=0 if shown else 1,
+            leave=False,
+        ) as bar,
         announcing_compilation(lambda message: print(f"\r{message}", file=sys.stderr, flush=True)),
     ):
         yield bar
@@ -155,7 +181,7 @@ class Dispatcher:
     """Where the work on each recording runs, and whether to show it."""
 
     pool: Executor
-    progress: bool | None
+    progress: Progress
 
     def each(
         self, title: str, function: Callable[[Any], Any], items: Sequence[Any]

@@ -7,6 +7,7 @@ They write into arrays that the caller made, since making their own would slow t
 
 import ctypes
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
@@ -14,11 +15,16 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from snorehmm.errors import SnoreHMMWarning
 from snorehmm.runtime import kernel_cache
 from snorehmm.runtime.arrays import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 COMPILING = "snorehmm is compiling itself for this processor. It takes some seconds, and is kept."
+NOT_KEPT = (
+    "snorehmm is compiling itself, and no folder can be written to keep the result, so every start "
+    "will be slow. Run `snorehmm compile` while one can, or name one in NUMBA_CACHE_DIR."
+)
 
 _REORDERING = {"reassoc", "contract"}
 _listeners: list[Callable[[str], object]] = []
@@ -66,8 +72,11 @@ def announcing_compilation(say: Callable[[str], object]) -> Iterator[None]:
         _listeners.remove(say)
 
 
-def _announce() -> None:
+def _announce(is_kept: bool) -> None:
     global _has_announced
+    if not (is_kept or _has_announced):
+        _has_announced = True
+        warnings.warn(NOT_KEPT, SnoreHMMWarning, stacklevel=2)
     for say in [] if _has_announced else _listeners[-1:]:
         _has_announced = True
         say(COMPILING)

@@ -10,6 +10,7 @@ from snorehmm.errors import LabelError, SnoreHMMWarning
 from snorehmm.files import scratch_folder
 from snorehmm.labels.names import LabelMap, spellings
 from snorehmm.model.network import Network, described, from_description, kinds_of
+from snorehmm.runtime.executors import Progress
 from snorehmm.segments import SILENCE, SNORE
 from snorehmm.training.folders import Data, gathered
 from snorehmm.training.recordings import Labelled, are_marks, as_given, class_names, labelled
@@ -86,7 +87,7 @@ def timed_recordings(
     unlabelled: str | None,
     label_map: LabelMap | None,
     seed: int,
-    progress: bool | None,
+    progress: Progress,
 ) -> Iterator[list[tuple[Labelled, bool]]]:
     """Each recording, and whether it is a scene. Clips become scenes that last for the block."""
     recordings, clips = gathered(data)

@@ -13,7 +13,7 @@ from snorehmm.features.settings import FeatureSettings
 from snorehmm.labels.names import LabelMap
 from snorehmm.model.network import Network, for_own_features, kinds_of
 from snorehmm.model.parameters import Parameters
-from snorehmm.runtime.executors import Dispatcher, workers
+from snorehmm.runtime.executors import Dispatcher, Progress, workers
 from snorehmm.segments import SNORE
 from snorehmm.training import held_out
 from snorehmm.training.context_stream import context_fitting
@@ -68,7 +68,7 @@ def fit_network(
     unlabelled: str | None = None,
     label_map: LabelMap | None = None,
     executor: Any = None,
-    progress: bool | None = None,
+    progress: Progress = None,
 ) -> Fitted:
     if recipe.context_steps:
         checks.optional_module("torch", "Fitting a context net")

@@ -10,7 +10,7 @@ from statistics import median
 import numpy as np
 
 from snorehmm.api.nights import alike
-from snorehmm.clock import Moment, clock_at, evening_of, seconds_at
+from snorehmm.clock import Moment, clock_at, night_of, seconds_at
 from snorehmm.display import date_text, span_text
 from snorehmm.errors import InvalidValueError, SnoreHMMError
 from snorehmm.measures.intensity import Calibration
@@ -40,8 +40,8 @@ class Settings:
     min_hours: float | None = None
 
     def entry(self, timeline: Timeline) -> Entry:
-        began = timeline.start_time and clock_at(timeline.start_time, timeline.start)
-        return (began and (self.diary or {}).get(evening_of(began))) or Entry()
+        day = night_of(timeline)
+        return (day and (self.diary or {}).get(day)) or Entry()
 
     def lit(self, timeline: Timeline) -> Measures:
         """With the lights off."""
@@ -125,9 +125,13 @@ def _measured(timeline: Timeline, settings: Settings) -> Measured:
     except InvalidValueError as error:  # The lights may lie within another part of the night.
         return error
     summary, rates = settings.summary(timeline, lit), np.full(_BINS, np.nan, np.float32)
-    if timeline.start_time and lit.timeline.end > lit.timeline.start:
+    if (
+        timeline.start_time
+        and (day := night_of(timeline))
+        and lit.timeline.end > lit.timeline.start
+    ):
         first = clock_at(timeline.start_time, timeline.start)
-        noon = datetime.combine(evening_of(first), time(12))
+        noon = datetime.combine(day, time(12))
         lead = (first.replace(tzinfo=None) - noon).total_seconds() - timeline.start
         edges = np.arange(_BINS + 1) * _BIN_SECONDS - lead
         edges = np.clip(edges, lit.timeline.start, lit.timeline.end)
@@ -143,11 +147,11 @@ def _fill(found: Gathered, measured: dict[Source, Measured]) -> None:
         found.leave_out(source.name, f"{better.name} replaces it.")
     found.sources = {source: own for source, own in measured.items() if source not in gone}
     groups = _by_evening(found)
-    days = Counter(parts[0].began and evening_of(parts[0].began) for parts in groups)
+    days = Counter(night_of(parts[0].head) for parts in groups)
     nights = []
     for parts in groups:
         first = parts[0]
-        day = first.began and evening_of(first.began)
+        day = night_of(first.head)
         name = first.name
         if day and first.began and not first.is_named:
             name = date_text(day) + f", {first.began:%H:%M}" * (days[day] > 1)
@@ -192,9 +196,9 @@ def _by_evening(found: Gathered) -> Sequence[list[Source]]:
     ]
     groups: list[list[Source]] = []
     evening = None
-    for began, _, source in sorted(dated):
-        last = groups[-1][-1] if evening == evening_of(began) else None
-        evening = evening_of(began)
+    for _, _, source in sorted(dated):
+        last = groups[-1][-1] if evening == night_of(source.head) else None
+        evening = night_of(source.head)
         if (
             last is None
             or source.is_named

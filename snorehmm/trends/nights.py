@@ -21,7 +21,7 @@ from snorehmm.measures.intensity import Calibration
 from snorehmm.measures.selection import Names
 from snorehmm.measures.summary import Summary, figures
 from snorehmm.plots import colours
-from snorehmm.runtime.executors import progress_bar
+from snorehmm.runtime.executors import Progress, progress_bar
 from snorehmm.segmentation import Segmentation, timeline_of, wrapped
 from snorehmm.segments import SNORE, Timeline
 from snorehmm.trends import diary
@@ -92,7 +92,7 @@ class Nights(Sequence[Segmentation]):
         min_hours: float | None = None,
         day_first: bool | None = None,
         model: ModelLike | None = None,
-        progress: bool | None = None,
+        progress: Progress = None,
     ) -> None:
         if min_hours is not None:
             checks.number("min_hours", min_hours, 0)

@@ -5,16 +5,19 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
-import types
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
+import soundfile
 from sounds import RATE
 
 import snorehmm
 from snorehmm.audio import live
+from snorehmm.audio.microphone import Arrival, timed
+from snorehmm.bedside.listener import Listener
 from snorehmm.cli import main
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
@@ -108,38 +111,95 @@ def test_a_kill_loses_under_a_minute_even_of_unbroken_quiet(tmp_path):
     assert snorehmm.read_labels(path).end > 90
 
 
-def test_a_microphone_that_overflows_pauses_and_is_unplugged(monkeypatch, capsys, tmp_path, sound):
-    arrivals = [(1.0, False), (2.0, False), (3.5, True), (9.5, False)]
+@posix
+def test_sigterm_is_obeyed_while_nothing_reads_and_the_backlog_is_saved(tmp_path, sound):
+    with listening("-o", tmp_path / "a.json") as process:
+        process.stdin.write(pcm(np.tile(sound, 8)))  # Its lines are more than a pipe holds.
+        process.stdin.flush()
+        time.sleep(2)
+        process.terminate()
+        assert process.wait(60) == 0
+    assert snorehmm.read_labels(tmp_path / "a.json").end > 8 * 70 - 4.2
 
-    class Microphone:
-        samplerate = RATE
 
-        def __init__(self, callback, **_):
-            self.callback = callback
+def test_the_start_is_stamped_before_the_warm_up(from_file, monkeypatch, sound):
+    stamps = []
+    monkeypatch.setattr(Listener, "warm_up", lambda _: stamps.append(time.time()) or time.sleep(1))
+    _, lines, _ = from_file(pcm(sound[:RATE]), "--sample-rate", RATE)
+    assert datetime.fromisoformat(lines[0]["time"]).timestamp() < stamps[0]
 
-        def __enter__(self):
-            for moment, overflow in arrivals:
-                clock.time = lambda moment=moment: moment
-                self.callback(
-                    sound[:RATE, None], RATE, None, types.SimpleNamespace(input_overflow=overflow)
-                )
 
-        def __exit__(self, *_):
-            pass
-
-    clock = types.SimpleNamespace(monotonic=time.monotonic)
-    device = types.SimpleNamespace(InputStream=Microphone, PortAudioError=KeyError)
-    monkeypatch.setitem(sys.modules, "sounddevice", device)
-    monkeypatch.setattr(live, "time", clock)
-    monkeypatch.setattr(live, "_DEAD_SECONDS", 0.3)
-    assert main(["listen", "--device", "0", "-o", str(tmp_path / "a.json")]) == 1
-    printed = capsys.readouterr()
-    lines = map(json.loads, printed.out.splitlines())
-    assert [(e["start"], e["seconds"]) for e in lines if e["event"] == "lost"] == [
-        (2, 0.5),
-        (3.5, 5),
+def test_one_channel_and_episodes_only_when_asked(from_file, sound):
+    data = pcm(np.column_stack([sound[::-1], sound])[: 25 * RATE].ravel())
+    options = "--sample-rate", RATE, "--channels", 2, "--channel", 1
+    plain, more = from_file(data, *options)[1], from_file(data, *options, "--episodes")[1]
+    assert {line["event"] for line in plain} == {"segment"}
+    assert [line["event"] for line in more if line["event"] != "segment"] == [
+        "heartbeat",
+        "episode_start",
+        "heartbeat",
+        "episode_end",
     ]
-    assert ("plugged in" in printed.err, snorehmm.read_labels(tmp_path / "a.json").end) == (
-        True,
-        9.5,
-    )
+    assert more[-1]["snore_count"] == sum(line["label"] == "snore" for line in plain) == 6
+
+
+def arrivals(*moments):
+    """Blocks of a second, each of which arrives at its moment; a negative one after an overflow."""
+    blocks = [Arrival(np.zeros((10, 1)), abs(moment), moment < 0) for moment in moments]
+    return [
+        round(item.seconds, 1) if isinstance(item, live.Lost) else "." for item in timed(blocks, 10)
+    ]
+
+
+def test_sound_that_comes_late_is_not_lost():
+    assert arrivals(1, 2, 6, 6.01, 6.02, 6.03, 7, 8) == ["."] * 8
+    assert arrivals(1, 2, 9, 9.01, 9.02, 10.02) == [".", ".", 4, ".", ".", ".", "."]
+    assert arrivals(1, 2, -3.5, 9.5) == [".", ".", 0.5, ".", 5, "."]
+    assert set(arrivals(*np.arange(1, 20_000) * 1.0002)) == {"."}
+
+
+def test_the_backlog_holds_a_minute_however_small_the_blocks():
+    backlog = live.Backlog()
+    assert sum(backlog.put(None, 0.01) for _ in range(7000)) == pytest.approx(6000, abs=1)
+
+
+@posix
+def test_a_virtual_microphone_is_heard_lost_and_found_again(pulse, sound, tmp_path):
+    pytest.importorskip("sounddevice")
+    soundfile.write(tmp_path / "snores.wav", sound[: 13 * RATE], RATE)
+    command = [
+        sys.executable,
+        "-m",
+        "snorehmm",
+        "listen",
+        "--device",
+        "pulse",
+        "-o",
+        tmp_path / "nights",
+    ]
+    split = f"{datetime.now() + timedelta(hours=12):%H:%M}"
+    with subprocess.Popen(
+        [*command, "--split", split, "--episodes"], stdout=subprocess.PIPE
+    ) as process:
+        watchdog = threading.Timer(180, process.kill)
+        watchdog.start()
+
+        def until(word):
+            assert any(word in line for line in process.stdout), word
+
+        try:
+            until(b"digital_silence")
+            subprocess.run(["paplay", tmp_path / "snores.wav"], check=True)
+            pulse.kill()
+            until(b"microphone_lost")
+            pulse.start()
+            until(b"microphone_back")
+            subprocess.run(["paplay", tmp_path / "snores.wav"], check=True)
+        finally:
+            process.terminate()
+            process.communicate()
+            watchdog.cancel()
+    (night,) = snorehmm.Nights(tmp_path / "nights", min_hours=0)
+    assert (process.returncode, "gaps" in {f.code for f in night.findings}) == (0, True)
+    assert len(night.snores) == pytest.approx(6, abs=1)
+    assert night.summary().heard_seconds < night.duration - 10

@@ -53,7 +53,8 @@ def found(m4a):
 
 
 @pytest.fixture(scope="module")
-def firefox(tmp_path_factory):
+def firefox(tmp_path_factory, pulse):
+    """Its analyser runs only if there is a sound card."""
     program = shutil.which("firefox-esr") or shutil.which("firefox")
     if program is None:
         pytest.skip("needs Firefox on the PATH")

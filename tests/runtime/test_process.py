@@ -27,6 +27,7 @@ def package(tmp_path):
     """Only what compiles, with a kernel whose constant comes from two files away."""
     source, copy = Path(snorehmm.__file__).parent, tmp_path / "snorehmm"
     shutil.copytree(source / "runtime", copy / "runtime", ignore=shutil.ignore_patterns("*cache__"))
+    shutil.copy(source / "errors.py", copy)
     (copy / "__init__.py").touch()
     (copy / "user.py").write_text(KERNEL)
     (copy / "between.py").write_text("from snorehmm.constants import WIDTH")
@@ -45,6 +46,20 @@ def test_a_kernel_is_compiled_again_when_a_constant_elsewhere_changes(package):
     (package / "constants.py").write_text("WIDTH = 16")
     assert run(package) == ["17", "0"]
     assert len(list(package.parent.rglob("*.nbi"))) == 1
+
+
+def test_a_cache_that_can_only_be_read_is_used(package):
+    # Permissions do not stop root, so the check that numba makes is what fails.
+    read_only = (
+        "import tempfile\ndef refuse(**_): raise PermissionError\ntempfile.TemporaryFile = refuse"
+    )
+    assert (run(package, read_only), run(package), run(package, read_only)) == (
+        ["9", "0"],
+        ["9", "0"],
+        ["9", "1"],
+    )
+    (package / "user.py").touch()
+    assert run(package, read_only) == ["9", "1"]
 
 
 @pytest.mark.parametrize("hook", ["caching.CacheImpl.filename_base", "caching.IndexDataCacheFile"])

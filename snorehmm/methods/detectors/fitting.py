@@ -11,7 +11,7 @@ from snorehmm.errors import LabelError
 from snorehmm.labels.names import LabelMap
 from snorehmm.methods.detectors.base import RATE, Detector, stacked
 from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.executors import Dispatcher, workers
+from snorehmm.runtime.executors import Dispatcher, Progress, workers
 from snorehmm.runtime.stages import Chain, run
 from snorehmm.runtime.threads import serial_blas
 from snorehmm.segments import SNORE
@@ -29,7 +29,7 @@ def fit_detector(
     label_map: LabelMap | None = None,
     seed: int = 0,
     executor: Any = None,
-    progress: bool | None = None,
+    progress: Progress = None,
 ) -> Detector:
     seed = checks.whole_number("seed", seed, 0, 2**32 - 1)
     with (

@@ -19,7 +19,7 @@ from snorehmm.audio.reader import Audio, Reader
 from snorehmm.errors import AudioError, InvalidValueError, LabelError
 from snorehmm.files import PathLike, as_path, check_writable, made_folder, replacing
 from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.executors import Dispatcher, collect_before_forking, workers
+from snorehmm.runtime.executors import Dispatcher, Progress, collect_before_forking, workers
 from snorehmm.segments import BREATH, SILENCE, SNORE, Segment
 from snorehmm.training.recordings import Recording
 from snorehmm.training.scenes.mixing import Palette, mix_scene
@@ -105,7 +105,7 @@ def mix_scenes(
     sleepers: float = 0.0,
     unbroken: Collection[str] = (),
     seed: int = 0,
-    progress: bool | None = None,
+    progress: Progress = None,
 ) -> list[Recording]:
     """Mix clips into 32 s scenes with timed labels, ready for `train`.
 

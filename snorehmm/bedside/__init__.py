@@ -1,0 +1,1 @@
+"""Listening unattended: a result for each night, through restarts and lost microphones."""

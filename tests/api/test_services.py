@@ -1,0 +1,102 @@
+"""Inside other programs: bytes, buffers, progress, and the two examples that do so."""
+
+import io
+import json
+import queue
+import runpy
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+import snorehmm
+from snorehmm.cli import main
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def test_bytes_in_and_buffers_out(wav, night):
+    found = snorehmm.segment(wav.read_bytes())
+    assert list(found) == list(night)
+    for buffer in (io.StringIO(), io.BytesIO()):
+        found.save(buffer)
+        assert snorehmm.Segmentation.from_json(buffer.getvalue()) == found
+    snorehmm.save_report(found, page := io.BytesIO())
+    assert page.getvalue().startswith(b"<!doctype html>")
+    with pytest.raises(TypeError, match="binary"):
+        found.save(io.StringIO(), format="edf")
+    strict = json.loads(found.summary().to_json(), parse_constant=pytest.fail)
+    assert (strict["snore_count"], strict["longest_pause_seconds"]) == (len(night.snores), None)
+
+
+def test_progress_is_told_in_seconds_and_can_stop_the_work(wav):
+    calls = []
+    snorehmm.segment([wav, wav], progress=lambda *told: calls.append(told))
+    assert (calls[0], calls[-1]) == ((4, None), (140, 140))
+
+    def stop(done, total):
+        calls.append((done, total))
+        raise TimeoutError
+
+    with pytest.raises(TimeoutError):
+        snorehmm.segment(wav, progress=stop)
+    assert calls[-2:] == [(140, 140), (4, 70)]
+
+
+def test_an_async_upload_is_told_what_to_pass():
+    from fastapi import UploadFile
+
+    with pytest.raises(TypeError, match=r"await upload\.read\(\)"):
+        snorehmm.segment(UploadFile(io.BytesIO(b"RIFF")))
+
+
+def test_the_web_service(wav, night):
+    from fastapi.testclient import TestClient
+
+    client = TestClient(runpy.run_path(EXAMPLES / "service.py")["app"])
+    files = {"audio": ("night.wav", wav.read_bytes())}
+    assert client.post("/summary", files=files).json()["snore_count"] == len(night.snores)
+    assert f"with {len(night.snores)} snores" in client.post("/report", files=files).text
+    assert client.post("/summary", files={"audio": ("a.wav", b"hello")}).status_code == 422
+
+
+def test_lines_reach_an_mqtt_broker():
+    if not (program := shutil.which("mosquitto") or shutil.which("/usr/sbin/mosquitto")):
+        pytest.skip("needs mosquitto")
+    from paho.mqtt import client as mqtt
+
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    events = [
+        {"event": "segment", "label": "breath"},
+        {"event": "heartbeat", "snoring_seconds": 61},
+    ]
+    received, client = queue.Queue(), mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
+    client.on_connect = lambda *_: client.subscribe("snorehmm/#")
+    client.on_subscribe = lambda *_: received.put("ready")
+    client.on_message = lambda _, __, message: received.put((message.topic, message.payload))
+    # Without a configuration, it listens on loopback alone.
+    with subprocess.Popen([program, "-p", str(port)], stderr=subprocess.DEVNULL) as broker:
+        try:
+            time.sleep(0.5)
+            client.connect_async("127.0.0.1", port)
+            client.loop_start()
+            assert received.get(timeout=30) == "ready"
+            lines = "".join(json.dumps(event) + "\n" for event in events)
+            command = [sys.executable, EXAMPLES / "mqtt.py", "127.0.0.1", str(port)]
+            subprocess.run(command, input=lines, text=True, check=True)
+            messages = list(iter(lambda: received.get(timeout=30), ("snorehmm/status", b"offline")))
+        finally:
+            client.loop_stop()
+            broker.kill()
+    data = [(topic, json.loads(text)) for topic, text in messages if topic != "snorehmm/status"]
+    assert data == [("snorehmm/heartbeat", events[1])]
+
+
+def test_the_command_that_compiles_names_its_folder(capsys):
+    assert not main(["compile", "--json"])
+    assert list(Path(json.loads(capsys.readouterr().out)["folder"]).rglob("rhythm*.nbi"))
