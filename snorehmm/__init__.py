@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from snorehmm.batch.many import segment_many
     from snorehmm.batch.outcomes import Batch, Outcome
     from snorehmm.errors import AudioError, LabelError, ModelError, SnoreHMMError, SnoreHMMWarning
+    from snorehmm.evaluation.agreement import Agreement, agreement
     from snorehmm.evaluation.evaluate import evaluate, roc
     from snorehmm.evaluation.result import Evaluation
     from snorehmm.evaluation.scores import Confusion, EventScore, Roc, TimeScore
@@ -53,6 +54,7 @@ if TYPE_CHECKING:
     from snorehmm.trends.nights import Nights
 
 __all__ = [
+    "Agreement",
     "AudioError",
     "Batch",
     "Breath",
@@ -93,6 +95,7 @@ __all__ = [
     "Summary",
     "TimeScore",
     "__version__",
+    "agreement",
     "calibrate",
     "cross_validate",
     "evaluate",
@@ -127,6 +130,7 @@ _HOMES = {
     "methods.formant": ("formants",),
     "methods.dafna.wiener": ("suppress_noise",),
     "errors": ("AudioError", "LabelError", "ModelError", "SnoreHMMError", "SnoreHMMWarning"),
+    "evaluation.agreement": ("Agreement", "agreement"),
     "evaluation.evaluate": ("evaluate", "roc"),
     "evaluation.result": ("Evaluation",),
     "evaluation.scores": ("Confusion", "EventScore", "Roc", "TimeScore"),

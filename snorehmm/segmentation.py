@@ -994,7 +994,7 @@ class Segmentation(Sequence[Segment]):
         AudioError
             If the sound cannot be read.
         """
-        from snorehmm.audio.mono import mono_blocks
+        from snorehmm.audio.mono import blocks_to_show
         from snorehmm.audio.reader import Reader
         from snorehmm.measures.identity import warn_of_other_length
         from snorehmm.plots import detail
@@ -1002,7 +1002,9 @@ class Segmentation(Sequence[Segment]):
 
         part = self.crop(start, end)._timeline
         warn_of_other_length(part, Reader(audio, sample_rate, channel))
-        blocks = mono_blocks(Reader(audio, sample_rate, channel, part.start, part.end), detail.RATE)
+        blocks = blocks_to_show(
+            Reader(audio, sample_rate, channel, part.start, part.end), detail.RATE
+        )
         return detail.plot_detail(part, blocks, traces(signals or {}, part), ax)
 
     def _repr_html_(self) -> str:

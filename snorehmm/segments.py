@@ -192,7 +192,11 @@ class Timeline:
 
     @property
     def checked_segments(self) -> list[Segment]:
-        return [s for span in self.checked for s in cropped(self.segments, *span)]
+        stretches = [Segment(start, end, "") for start, end in self.checked]
+        touched = cut_out(self.segments, stretches)[1]
+        return [
+            s for span, own in zip(self.checked, touched, strict=True) for s in cropped(own, *span)
+        ]
 
     def keeping(self, is_kept: Callable[[Segment], bool]) -> Timeline:
         """With the other segments set aside."""

@@ -34,8 +34,9 @@ def test_every_released_name_argument_and_flag_still_works(release):
     for name in names.keys() & released.keys() - {*RETURNED_ONLY}:
         old, new = released[name] or [], names[name] or []
         by_place = [p for p in old if "POSITIONAL" in p[1]]
-        assert new[: len(by_place)] == by_place, name
-        assert all(p in new for p in old), name
+        assert [p[:2] for p in new[: len(by_place)]] == [p[:2] for p in by_place], name
+        # One that was required may have gained a default.
+        assert all(p in new if p[2] else p[:2] in [own[:2] for own in new] for p in old), name
         assert all(p in old or p[2] for p in new), f"{name} needs a new argument"
 
 

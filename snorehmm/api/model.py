@@ -27,6 +27,7 @@ from snorehmm.hmm.posteriors import forward_backward
 from snorehmm.hmm.viterbi import best_path
 from snorehmm.labels.names import LabelMap
 from snorehmm.model import exchange, stored
+from snorehmm.model.blueprint import code_text
 from snorehmm.model.network import Network, kinds_of, labels_of
 from snorehmm.model.parameters import Parameters
 from snorehmm.plots.posteriors import Posteriors
@@ -380,8 +381,18 @@ class Model(Method):
         """
         return exchange.exported(self._parameters)
 
+    def to_code(self) -> str:
+        """Its `network` and `features`, as Python to paste.
+
+        Returns
+        -------
+        str
+        """
+        return code_text(self.network, self.features)
+
     def __repr__(self) -> str:
-        return f"{self._title()}\n{self.network!r}"
+        chosen = f"\n\n{self.to_code()}" if self.provenance.get("chosen") else ""
+        return f"{self._title()}\n{self.network!r}{chosen}"
 
     def _repr_html_(self) -> str:
         return f"<p><b>{escape(self._title())}</b></p>{self.network._repr_html_()}"

@@ -20,7 +20,7 @@ def train(
     data: Data,
     network: Network | None = None,
     *,
-    features: FeatureSettings | None = None,
+    features: FeatureSettings | Literal["auto"] | None = None,
     passes: int = 2,
     method: Literal["viterbi", "baum-welch"] = "viterbi",
     unlabelled: str | None = None,
@@ -45,7 +45,9 @@ def train(
         `mix_scenes` with its defaults.
     network : Network, optional
         By default the classes in the labels, with three states for "snore" and one otherwise.
-    features : FeatureSettings, optional
+    features : FeatureSettings or "auto", optional
+        "auto" takes the rate and band from where the classes' spectra differ, and the window and
+        step from the lengths of their labels.
     passes : int
         Passes of re-estimation.
     method : {"viterbi", "baum-welch"}
@@ -68,7 +70,8 @@ def train(
     tune : bool
         Choose the network's entry penalty and each class's minimum duration by how well they find
         events in held-out subjects, in up to three folds. With one subject, recordings are held
-        out; with one recording, thirds of it. `Model.network` shows the choice.
+        out; with one recording, thirds of it. Without a `network`, its states, mixtures and
+        transitions are chosen too. Confidence is calibrated. `Model.to_code` shows the choice.
     target : str, optional
         The class that ``sensitivity``, the verifier and the context net attend to. By default
         "snore", or else the first class.
@@ -107,8 +110,11 @@ def train(
     checks.instance("name", name, str)
     if network is not None:
         checks.instance("network", network, Network)
+    if isinstance(features, str):
+        checks.one_of("features", features, ["auto"])
     recipe = Recipe(
-        features=FeatureSettings() if features is None else features,
+        features=FeatureSettings() if features is None or isinstance(features, str) else features,
+        chooses_features=isinstance(features, str),
         passes=passes,
         method=method,
         context_steps=context_steps,

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from snorehmm import checks
+from snorehmm.api.model import Model
 from snorehmm.api.training import train
 from snorehmm.audio.reader import Reader
 from snorehmm.decoding.method import Method
@@ -16,6 +17,7 @@ from snorehmm.display import figure, html_table, text_table
 from snorehmm.errors import InvalidValueError, LabelError
 from snorehmm.evaluation.evaluate import evaluate
 from snorehmm.evaluation.intervals import FIGURES, bootstrap, figures
+from snorehmm.evaluation.matching import Tolerance
 from snorehmm.evaluation.result import Evaluation
 from snorehmm.files import scratch_folder
 from snorehmm.labels.names import LabelMap, spellings
@@ -49,12 +51,18 @@ class CrossValidation:
     protocol : {"unseen", "same"}
     subjects : tuple of Evaluation
         Of each subject. Held-out clips are scored in three groups per fold, which stand for them.
+    models : tuple of Model
+        Each fold's.
+    results : tuple of tuples of Segmentation
+        For each fold, what its model found in each recording that was held out.
     """
 
     pooled: Evaluation
     folds: tuple[Evaluation, ...]
     protocol: str
     subjects: tuple[Evaluation, ...] = ()
+    models: tuple[Model, ...] = ()
+    results: tuple[tuple[Segmentation, ...], ...] = ()
 
     def intervals(self, level: float = 0.95) -> dict[str, dict[str, tuple[float, float]]]:
         """Confidence intervals of the pooled figures, by a bootstrap over subjects.
@@ -118,12 +126,16 @@ class CrossValidation:
 
 def cross_validate(
     data: Data,
-    network: Network | None,
+    network: Network | None = None,
     *,
     protocol: Literal["unseen", "same"] = "unseen",
     folds: int = 5,
     unlabelled: str | None = None,
     label_map: LabelMap | None = None,
+    min_overlap: float = 0.5,
+    onset_seconds: float | None = None,
+    offset_seconds: float | None = None,
+    middle_seconds: float | None = None,
     **options: Any,
 ) -> CrossValidation:
     """Train on part of the data and score on the rest, in turn.
@@ -139,6 +151,8 @@ def cross_validate(
         its own. "same" tests on other parts of the same recordings, or on other clips.
     folds : int
         With "unseen", at most one per subject.
+    min_overlap, onset_seconds, offset_seconds, middle_seconds
+        When events match, as for `evaluate`.
     **options
         Passed on to `train`.
 
@@ -158,6 +172,14 @@ def cross_validate(
     if network is not None:
         checks.instance("network", network, Network)
     folds = checks.whole_number("folds", folds, 2, 1000)
+    matching: dict[str, Any] = {
+        "min_overlap": min_overlap,
+        "onset_seconds": onset_seconds,
+        "offset_seconds": offset_seconds,
+        "middle_seconds": middle_seconds,
+    }
+    Tolerance.checked(**matching)
+    is_chosen = network is None and options.get("tune")
     recordings, clips = gathered(data)
     if recordings and clips:
         raise InvalidValueError("Cross-validate on timed recordings or on clips, not on both.")
@@ -187,11 +209,16 @@ def cross_validate(
         timed = [_with_plain_labels(r, labels) for r, labels in zip(recordings, ready, strict=True)]
         splits = _time_folds(timed, folds) if protocol == "same" else _subject_folds(timed, folds)
 
+    models: list[Model] = []
     by_fold: list[list[_Pair]] = []
     by_subject: dict[Hashable, list[_Pair]] = {}
     keys = dict(zip((id(r.audio) for r in recordings), subject_keys(recordings), strict=True))
     for fold, (training, trials) in enumerate(splits):
-        model = train(training, network, unlabelled=unlabelled if clips else None, **options)
+        # The gaps are filled already. A search still needs to know their class.
+        gaps = unlabelled if clips or (is_chosen and protocol == "unseen") else None
+        models.append(
+            model := train(training, None if is_chosen else network, unlabelled=gaps, **options)
+        )
         by_fold.append([_tested(model, *trial) for trial in trials])
         for (r, _, _), pair in zip(trials, by_fold[-1], strict=True):
             key = (
@@ -201,11 +228,16 @@ def cross_validate(
 
     def scored(pairs: Sequence[_Pair], classes: tuple[str, ...] = ()) -> Evaluation:
         truths = [wrapped(replace(t, classes=classes or t.classes)) for t, _ in pairs]
-        return evaluate(truths, [result for _, result in pairs], labelled_only=labelled_only)
+        return evaluate(
+            truths, [result for _, result in pairs], labelled_only=labelled_only, **matching
+        )
 
     pooled = scored([pair for pairs in by_fold for pair in pairs])
     subjects = tuple(scored(pairs, tuple(pooled.events)) for pairs in by_subject.values())
-    return CrossValidation(pooled, tuple(map(scored, by_fold)), protocol, subjects)
+    results = tuple(tuple(result for _, result in pairs) for pairs in by_fold)
+    return CrossValidation(
+        pooled, tuple(map(scored, by_fold)), protocol, subjects, tuple(models), results
+    )
 
 
 def _tested(model: Method, recording: Recording, start: float, end: float | None) -> _Pair:

@@ -29,7 +29,9 @@ class Conditioner:
     It works on fixed stretches of the stream, so the result does not depend on block sizes.
     """
 
-    def __init__(self, rate: float, name: str, remove_offset: bool = True, is_for_model: bool = True) -> None:
+    def __init__(
+        self, rate: float, name: str, remove_offset: bool = True, is_for_model: bool = True
+    ) -> None:
         self._is_for_model = is_for_model
         self._rate, self._name, self._remove_offset = rate, name, remove_offset
         self._format: tuple[float, int] = (0, 0)

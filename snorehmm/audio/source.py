@@ -95,6 +95,6 @@ def check_limits(name: str, rate: float, channels: int, seconds: float | None = 
 def check_audible(name: str, rate: float, model_rate: float) -> None:
     if rate < (lowest := min(NARROWBAND, model_rate)):
         raise AudioError(
-            f"{name} has a sample rate of {rate:g} Hz, and this model needs at least {lowest:,} Hz. "
-            f'For such sound, train a model with features="auto", or a lower sample_rate.'
+            f"{name} has a sample rate of {rate:g} Hz, and this model needs at least {lowest:,} "
+            f'Hz. For such sound, train a model with features="auto", or a lower sample_rate.'
         )

@@ -91,7 +91,7 @@ def _input(options: Namespace, stop: threading.Event, waits: bool) -> live.Input
         if options.sample_rate is None:
             raise InvalidValueError(
                 "Raw PCM does not state its rate: give --sample-rate. For a microphone, give "
-"--device."
+                "--device."
             )
         if channel >= options.channels:
             raise InvalidValueError(

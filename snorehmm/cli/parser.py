@@ -44,6 +44,7 @@ _EXAMPLES = {
     "train": [
         "train labelled/ -o mine.npz --classes snore=3 cough=2 silence --unlabelled silence",
         "train clips/ -o mine.npz",
+        "train hearts/ -o heart.npz --features auto --save-settings heart.toml",
     ],
     "extend": ["extend clips/ -o mine.npz", "extend more/ --model mine.npz -o mine2.npz"],
     "cross-validate": ["cross-validate labelled/ --unlabelled silence --folds 3"],
@@ -157,9 +158,13 @@ def parser() -> argparse.ArgumentParser:
         (
             "cross-validate",
             "train and test on other subjects, in turn",
-            (_cross_validate, _training, _renaming),
+            (_cross_validate, _matching, _training, _renaming),
         ),
-        ("evaluate", "score a result against labels", (_evaluate, _analysis, _reading, _renaming)),
+        (
+            "evaluate",
+            "score a result against labels",
+            (_evaluate, _matching, _analysis, _reading, _renaming),
+        ),
         ("compile", "compile now, so that no later start has to", (_compile,)),
         ("convert", "rewrite a label file in another format", (_convert, _reading, _renaming)),
     ):
@@ -294,6 +299,7 @@ def _extend(add: Any) -> None:
 
 
 def _train(add: Any) -> None:
+    add("--save-settings", metavar="FILE.toml", help="write the network and features, to edit")
     add("-o", "--output", required=True, metavar="MODEL.npz", help="where to save the model")
 
 
@@ -312,6 +318,9 @@ def _training(add: Any) -> None:
         help="by default, all",
     )
     add("--unlabelled", metavar="CLASS", help="the class of the time between labels")
+    add("--features", choices=["auto"], help="take the rate, band, window and step from the data")
+    add("--settings", metavar="FILE.toml", help="the network and the features")
+    add("--tune", action="store_true", help="choose the penalty and durations even of that network")
     add("--passes", type=int, default=2, help="passes of re-estimation (default 2)")
     add("--method", choices=("viterbi", "baum-welch"), default="viterbi", help="how to re-estimate")
     add("--context-steps", type=int, default=0, metavar="N", help="also fit a context net")
@@ -319,16 +328,20 @@ def _training(add: Any) -> None:
     add(
         "--breathing-cycle", action="store_true", help="also fit the cost of two snores in a breath"
     )
-    add("--no-tune", action="store_true", help="do not choose the penalty and minimum durations")
+    add("--no-tune", action="store_true", help="choose nothing on held-out data")
     add("--seed", type=int, default=0, help="for repeatable training (default 0)")
 
 
 def _evaluate(add: Any) -> None:
     add("labels", help="the label file to take as true; or a folder of audio with label files")
     add("result", nargs="?", help="a saved result, a label file, or a recording to segment")
+    add("--unlabelled", metavar="CLASS", help="the class of the time between labels")
+
+
+def _matching(add: Any) -> None:
     add("--min-overlap", type=float, default=0.5, metavar="SHARE", help="of the shorter event")
     add("--onset-seconds", type=float, metavar="S", help="match events by their starts instead")
-    add("--unlabelled", metavar="CLASS", help="the class of the time between labels")
+    add("--middle-seconds", type=float, metavar="S", help="or by their middles")
 
 
 def _compile(add: Any) -> None:

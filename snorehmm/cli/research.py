@@ -8,8 +8,9 @@ import snorehmm
 from snorehmm import checks
 from snorehmm.cli.output import analysis_options, show
 from snorehmm.errors import InvalidValueError, ModelError
-from snorehmm.files import as_path, check_writable, printable
+from snorehmm.files import as_path, check_writable, printable, write_text
 from snorehmm.labels.files import has_label_suffix
+from snorehmm.model.blueprint import read_toml, toml_text
 from snorehmm.segmentation import Segmentation
 from snorehmm.training.folders import labelled_recordings
 
@@ -22,17 +23,35 @@ def read(path: str, options: Namespace) -> Segmentation:
 
 def _training(options: Namespace) -> dict[str, Any]:
     names = ("passes", "method", "unlabelled", "context_steps", "verify", "breathing_cycle", "seed")
+    network, features = read_toml(options.settings) if options.settings else (None, None)
+    if (network and options.classes) or (features and options.features):
+        raise InvalidValueError(
+            f"{options.settings} already gives what --classes or --features would."
+        )
     return {name: getattr(options, name) for name in names} | {
-        "network": snorehmm.Network(dict(options.classes)) if options.classes else None,
+        "network": snorehmm.Network(dict(options.classes)) if options.classes else network,
+        "features": features or options.features,
         "label_map": dict(options.map),
-        "tune": not options.no_tune,
+        "tune": not options.no_tune and (network is None or options.tune),
+    }
+
+
+def _matching(options: Namespace) -> dict[str, Any]:
+    return {
+        name: getattr(options, name) for name in ("min_overlap", "onset_seconds", "middle_seconds")
     }
 
 
 def train(options: Namespace) -> None:
     target = check_writable(options.output, options.overwrite)
+    if options.save_settings:
+        check_writable(options.save_settings, options.overwrite)
     model = snorehmm.train(options.folder, name=printable(target.stem), **_training(options))
     model.save(target, overwrite=options.overwrite)
+    if options.save_settings:
+        write_text(
+            options.save_settings, toml_text(model.network, model.features), options.overwrite
+        )
     data = {"model": options.output, "classes": model.classes, **asdict(model.history)}
     show(options, f"{model}\n\n{model.history}\n\nSaved {options.output}", data)
 
@@ -55,7 +74,11 @@ def extend(options: Namespace) -> None:
 
 def cross_validate(options: Namespace) -> None:
     scores = snorehmm.cross_validate(
-        options.folder, protocol=options.protocol, folds=options.folds, **_training(options)
+        options.folder,
+        protocol=options.protocol,
+        folds=options.folds,
+        **_matching(options),
+        **_training(options),
     )
     data = {
         "protocol": scores.protocol,
@@ -89,9 +112,8 @@ def evaluate(options: Namespace) -> None:
     scores = snorehmm.evaluate(
         labels,
         results,
-        min_overlap=options.min_overlap,
-        onset_seconds=options.onset_seconds,
         unlabelled=options.unlabelled,
+        **_matching(options),
     )
     show(options, scores, scores.to_dict())
 

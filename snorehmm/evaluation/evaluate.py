@@ -16,6 +16,7 @@ from snorehmm.errors import InvalidValueError, LabelError, SnoreHMMWarning
 from snorehmm.evaluation.matching import Tolerance, matches
 from snorehmm.evaluation.result import Evaluation
 from snorehmm.evaluation.scores import Confusion, EventScore, Roc, TimeScore
+from snorehmm.evaluation.sequences import Compared
 from snorehmm.evaluation.tally import tally
 from snorehmm.files import PathLike
 from snorehmm.labels.files import relabelled
@@ -99,6 +100,7 @@ def evaluate(
     min_overlap: float = 0.5,
     onset_seconds: float | None = None,
     offset_seconds: float | None = None,
+    middle_seconds: float | None = None,
     unlabelled: str | None = None,
     labelled_only: bool = False,
     label_map: LabelMap | None = None,
@@ -122,6 +124,8 @@ def evaluate(
         Match instead if their starts differ by no more than this.
     offset_seconds : float, optional
         Also require their ends to differ by no more than this.
+    middle_seconds : float, optional
+        Match instead if their middles differ by no more than this, as for heart sounds.
     unlabelled : str, optional
         The class of the gaps in `labels`. By default a gap counts as none of the classes, so a
         snore found there is false.
@@ -148,11 +152,7 @@ def evaluate(
     >>> evaluate(marked, Segmentation([Segment(1.2, 2.1, "snore")])).events["snore"].recall
     0.5
     """
-    tolerance = Tolerance(
-        checks.number("min_overlap", min_overlap, 0, 1),
-        None if onset_seconds is None else checks.number("onset_seconds", onset_seconds, 0),
-        None if offset_seconds is None else checks.number("offset_seconds", offset_seconds, 0),
-    )
+    tolerance = Tolerance.checked(min_overlap, onset_seconds, offset_seconds, middle_seconds)
     pairs = _paired(labels, results, label_map)
     scores = _scored(pairs, tolerance, unlabelled, labelled_only)
     shared = (dict(truth.kinds).keys() & dict(guess.kinds).keys() for truth, guess in pairs)
@@ -184,18 +184,19 @@ def _scored(
     scored = [*(marked or offered), *filter(None, [unlabelled])]
     drowned = [NOT_SLEEPER] * any(NOT_SLEEPER in truth.classes for truth, _ in pairs)
     names = list(dict.fromkeys([*offered, *scored, *drowned]))
-    tallies = [
-        tally(
+    compared = [
+        Compared(
             [s for s in truth.checked_segments if s.label != NOT_SLEEPER]
             if truth.is_corrected
             else with_gaps_filled(truth.segments, guess.start, guess.end, unlabelled),
             guess.segments,
             (guess.start, guess.end),
-            names,
-            tolerance,
             labelled_only or truth.is_corrected,
         )
         for truth, guess in pairs
+    ]
+    tallies = [
+        tally(c.labelled, c.found, c.extent, names, tolerance, c.labelled_only) for c in compared
     ]
     by_time, by_segment, events, times = (
         np.sum(part, axis=0) for part in zip(*tallies, strict=True)
@@ -206,6 +207,7 @@ def _scored(
         _confusion(by_time, names),
         _confusion(by_segment, names),
         str(tolerance),
+        tuple(compared),
     )
 
 

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import asdict, dataclass, field
 from html import escape
 from typing import TYPE_CHECKING, Any
 
+from snorehmm import checks
 from snorehmm.display import figure, html_table, text_table
+from snorehmm.evaluation import sequences
 from snorehmm.evaluation.scores import Confusion, EventScore, TimeScore
+from snorehmm.measures.selection import as_names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,6 +46,44 @@ class Evaluation:
     confusion_by_time: Confusion
     confusion_by_segment: Confusion
     matching: str
+    _compared: tuple[sequences.Compared, ...] = field(default=(), repr=False)
+
+    def kappa(self, seconds: float = 30, *, label: str | None = None) -> float:
+        """Cohen's kappa, epoch by epoch.
+
+        Parameters
+        ----------
+        seconds : float
+            Each epoch's length.
+        label : str, optional
+            Ask only whether an epoch holds the middle of an event of this class, as for snores.
+            By default an epoch is of the class that covers most of it.
+
+        Returns
+        -------
+        float
+            1 is full agreement, and 0 that of chance.
+        """
+        if label is not None:
+            checks.one_of("label", label, self.events)
+        return sequences.kappa(self._compared, checks.number("seconds", seconds, 0.001), label)
+
+    def edit_rate(self, *, ignore: str | Collection[str] = "silence") -> float:
+        """The edit distance between the labels and what was found, over the number of labels.
+
+        Times play no part. It is birdsong's syllable error rate, and speech's phone error rate.
+
+        Parameters
+        ----------
+        ignore : str or collection of str
+            Classes to leave out on both sides.
+
+        Returns
+        -------
+        float
+            Insertions, deletions and substitutions, per label.
+        """
+        return sequences.edit_rate(self._compared, as_names(ignore))
 
     def to_dict(self) -> dict[str, Any]:
         """All counts and figures, as plain values.

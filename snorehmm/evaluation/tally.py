@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snorehmm.evaluation.matching import Tolerance, matches
+from snorehmm.measures.selection import columns
 from snorehmm.runtime.arrays import Array
 from snorehmm.segments import Segment
 
@@ -22,9 +23,9 @@ class Tally(NamedTuple):
 def _coverage(segments: Sequence[Segment], names: Sequence[str], edges: Array) -> Array:
     """(stretches, classes + 1): whether each class, or none, covers each stretch between edges."""
     changes = np.zeros((len(edges), len(names)), np.int32)
-    columns = [names.index(segment.label) for segment in segments]
+    places = [names.index(segment.label) for segment in segments]
     for times, step in (([s.start for s in segments], 1), ([s.end for s in segments], -1)):
-        np.add.at(changes, (np.searchsorted(edges, times), np.array(columns, int)), step)
+        np.add.at(changes, (np.searchsorted(edges, times), np.array(places, int)), step)
     covered = np.cumsum(changes, axis=0)[:-1] > 0
     return np.column_stack([covered, ~covered.any(axis=1)])
 
@@ -37,28 +38,29 @@ def tally(
     tolerance: Tolerance,
     labelled_only: bool,
 ) -> Tally:
-    edges = np.unique([*extent, *(time for s in (*labelled, *found) for time in (s.start, s.end))])
+    edges = np.unique(np.concatenate([extent, *columns([*labelled, *found], "start", "end")]))
     truth, guess = _coverage(labelled, names, edges), _coverage(found, names, edges)
     seconds = np.diff(edges) * (~truth[:, -1] if labelled_only else 1)
     running = np.vstack([np.zeros(len(names) + 1), np.cumsum(guess * seconds[:, None], axis=0)])
 
-    def heard_within(segment: Segment) -> Array:
-        first, last = np.searchsorted(edges, [segment.start, segment.end])
+    def heard_within(segments: Sequence[Segment]) -> Array:
+        """(segments, classes + 1): the seconds of each that were found as each class."""
+        first, last = np.searchsorted(edges, columns(segments, "start", "end"))
         return np.asarray(running[last] - running[first])
 
-    by_segment = np.zeros((len(names) + 1, len(names) + 1))
-    for segment in labelled:
-        if segment.duration:
-            by_segment[names.index(segment.label), heard_within(segment).argmax()] += 1
+    by_segment, lasting = (
+        np.zeros((len(names) + 1, len(names) + 1)),
+        [s for s in labelled if s.duration],
+    )
+    rows = np.array([names.index(segment.label) for segment in lasting], int)
+    np.add.at(by_segment, (rows, heard_within(lasting).argmax(axis=1)), 1)
 
     events, times = np.zeros((len(names), 4), int), np.zeros((len(names), 4))
     for index, name in enumerate(names):
         wanted, offered = ([s for s in part if s.label == name] for part in (labelled, found))
         partners = matches(wanted, offered, tolerance)
-        count = sum(
-            partner >= 0 or not labelled_only or heard_within(event)[index] > event.duration / 2
-            for event, partner in zip(offered, partners, strict=True)
-        )
+        is_inside = heard_within(offered)[:, index] > columns(offered, "duration")[0] / 2
+        count = int(((np.array(partners) >= 0) | is_inside | (not labelled_only)).sum())
         events[index] = sum(p >= 0 for p in partners), len(wanted), count, abs(count - len(wanted))
         is_true, is_said = truth[:, index], guess[:, index]
         cases = is_true & is_said, ~is_true & is_said, is_true & ~is_said, ~is_true & ~is_said

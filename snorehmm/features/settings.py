@@ -128,7 +128,9 @@ class FeatureSettings:
             if not isinstance(self.band, tuple | list) or len(self.band) != 2:
                 raise InvalidTypeError(f"band must be (low, high) in Hz, but got {self.band!r}.")
             low = checks.number("The band's low edge", self.band[0], 0)
-            high = checks.number("The band's high edge", self.band[1], low + 10, self.sample_rate / 2)
+            high = checks.number(
+                "The band's high edge", self.band[1], low + 10, self.sample_rate / 2
+            )
             object.__setattr__(self, "band", (low, high))
         if min(Grid.of(self).step, Grid.of(self).window - 7) < 1:
             raise InvalidValueError("At this sample_rate, a window needs 8 samples and a step 1.")

@@ -136,7 +136,10 @@ class Analyser:
         self._taper = np.hamming(grid.window).astype(np.float32)
         size, filters = grid.fft_size, settings.filters
 
-        rows = [get_filterbanks(filters, size, grid.rate), np.ones((1, size // 2 + 1))]
+        rows = [
+            get_filterbanks(filters, size, grid.rate, *settings.band or ()),
+            np.ones((1, size // 2 + 1)),
+        ]
         self._flutter = FlutterMeter(grid, CHUNK_FRAMES + 1) if detail >= Detail.FLUTTER else None
         if detail >= Detail.BANDS:
             rows.append(get_filterbanks(CONTEXT_BANDS, size, grid.rate))

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snorehmm.hmm.graph import Sequenced, Transitions, sequence_graph
+from snorehmm.hmm import missing
+from snorehmm.hmm.graph import Sequenced, Transitions, free_graph, sequence_graph
 from snorehmm.hmm.mixtures import Densities
 from snorehmm.hmm.posteriors import forward_backward
 from snorehmm.hmm.viterbi import best_path
@@ -76,8 +77,12 @@ def statistics(
     all_paths: bool,
 ) -> Statistics:
     """Baum-Welch statistics if `all_paths`, else those of the best path."""
-    totals = Statistics.empty(densities)
-    scores, responsibilities = densities.with_responsibilities(observations)
+    totals, has_gaps = Statistics.empty(densities), np.isnan(observations).any()
+    scores, responsibilities = (
+        missing.scored(densities, observations.T)
+        if has_gaps
+        else densities.with_responsibilities(observations)
+    )
     occupied = np.zeros(scores.shape[::-1])
     for run in runs:
         chain, allowed = constrained(transitions, run, scores)
@@ -94,10 +99,33 @@ def statistics(
         if not run.open_end:
             np.add.at(totals.moves[:, -1], chain.states, nodes[-1])
     totals.occupancy = occupied.sum(axis=1)
-    totals.moments = densities.moments(
-        observations, responsibilities * occupied[densities.mixtures.owners]
+    weights = responsibilities * occupied[densities.mixtures.owners]
+    totals.moments = (
+        missing.moments(densities, observations.T, weights)
+        if has_gaps
+        else densities.moments(observations, weights)
     )
     return totals
+
+
+def free_statistics(
+    densities: Densities, transitions: Transitions, frames: Array, all_paths: bool
+) -> tuple[Statistics, Array]:
+    """Of unlabelled `frames`, (frames, dimensions); and how often each unit followed each."""
+    totals, units = Statistics.empty(densities), transitions.units
+    scores, responsibilities = missing.scored(densities, frames)
+    free = Sequenced(free_graph(transitions), np.arange(len(units)), units)
+    nodes, (sources, targets, entries, uses), totals.log_likelihood = (
+        _all_paths(free, scores) if all_paths else _one_path(free, scores)
+    )
+    np.add.at(totals.moves, (sources, np.where(entries, -1, targets.astype(int))), uses)
+    successions = np.zeros((units[-1] + 1,) * 2)
+    np.add.at(successions, (units[sources], units[targets]), uses * entries)
+    totals.occupancy = nodes.sum(axis=0, dtype=np.float64)
+    totals.moments = missing.moments(
+        densities, frames, responsibilities * nodes.T[densities.mixtures.owners]
+    )
+    return totals, successions
 
 
 _Moves = tuple[Array, Array, Array, Array]

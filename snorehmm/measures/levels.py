@@ -28,7 +28,10 @@ _SAME_DB = 0.1
 def with_levels(timeline: Timeline, reader: Reader) -> Timeline:
     """The gaps are measured too, and set aside as the silence that snores are compared with."""
     settings = FeatureSettings()
-    grid, conditioner = Grid.of(settings), Conditioner(settings.sample_rate, reader.name, is_for_model=False)
+    grid, conditioner = (
+        Grid.of(settings),
+        Conditioner(settings.sample_rate, reader.name, is_for_model=False),
+    )
     with serial_blas:
         chunks = spectra_of(run(conditioner, reader.blocks()), settings)
         energy = np.concatenate([chunk.energy.astype(np.float32) for chunk in chunks])

@@ -1,6 +1,6 @@
 """Pictures of an evaluation."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -33,4 +33,26 @@ def plot_roc(false_rates: Array, true_rates: Array, area: float, where: Where) -
     ax.plot(false_rates, true_rates, color=colours.SNORE, label=f"AUC {area:.3f}", clip_on=False)
     ax.set(xlabel="1 - specificity", ylabel="Sensitivity", xlim=(0, 1), ylim=(0, 1))
     ax.legend(frameon=False, loc="lower right")
+    return ax
+
+
+def plot_agreement(
+    reference: Array, found: Array, lines: Mapping[str, float], name: str, where: Where
+) -> Axes:
+    (ax,) = panels(where, (3.0,), 6)
+    ax.axhline(0, color="0.85", linewidth=1)
+    ax.plot((reference + found) / 2, found - reference, "o", color=colours.SNORE, mew=0, alpha=0.8)
+    for label, value in lines.items():
+        ax.axhline(
+            value, color=colours.INK, linestyle="-" if label == "bias" else "--", linewidth=1
+        )
+        ax.text(
+            1.01,
+            value,
+            f"{label} {value:.3g}",
+            transform=ax.get_yaxis_transform(),
+            va="center",
+            size="small",
+        )
+    ax.set(xlabel=f"Mean of the two: {name}", ylabel="Found minus reference")
     return ax

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from itertools import pairwise
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,8 @@ def sequences(arrays: Any, lengths: Any, size: int | None = None) -> list[Array]
     for number, given in enumerate(arrays if is_list(arrays) else [arrays]):
         try:
             array = np.asarray(given)
+            if array.dtype == object and hasattr(given, "to_numpy"):  # pandas' NA is no number.
+                array = given.to_numpy(object, na_value=np.nan)
             if array.dtype != np.float32:
                 array = array.astype(
                     np.float64,
@@ -51,11 +53,11 @@ def sequences(arrays: Any, lengths: Any, size: int | None = None) -> list[Array]
                 f"Array {number} must be (frames, {size or 'features'}), but is {array.shape}."
                 + " For one feature, use array[:, None]." * (array.ndim == 1)
             )
-        if not max(array.max(), -array.min()) < _LARGEST:
-            row, column = np.argwhere(~(np.abs(array) < _LARGEST))[0]
+        if (is_huge := np.abs(array) >= _LARGEST).any():
+            row, column = np.argwhere(is_huge)[0]
             raise InvalidValueError(
-                f"Array {number} has {array[row, column]:g} in row {row}, column {column}. Fill "
-                f"it, or split the array there."
+                f"Array {number} has {array[row, column]:g} in row {row}, column {column}. For a "
+                f"missing value, write NaN."
             )
         found.append(array)
     if not found:
@@ -84,6 +86,29 @@ def column_names(arrays: Any, known: Sequence[str] | None = None) -> list[str] |
     return names
 
 
+def are_lengths(given: Any, arrays: Any) -> bool:
+    """Whether what stands in the place of `y` is hmmlearn's `lengths`."""
+    if given is None or is_list(arrays) or not hasattr(arrays, "__len__"):
+        return False
+    counts = np.asarray(given, object)
+    are_counts = counts.ndim == 1 and all(isinstance(n, Integral) and int(n) > 0 for n in counts)
+    return bool(are_counts and len(counts) < len(arrays) and counts.sum() == len(arrays))
+
+
+def filled(arrays: Sequence[Array], units: Sequence[Array]) -> list[Array]:
+    """For a first guess: each missing value is another of its column, in its class."""
+    values, labels = np.concatenate(arrays), np.concatenate(units)
+    is_missing, rng = np.isnan(values), np.random.default_rng(0)
+    for column in np.flatnonzero(is_missing.any(axis=0)):
+        if (gaps := is_missing[:, column]).all():
+            raise InvalidValueError(f"Column {column} has no values at all. Leave it out.")
+        for unit in np.unique(labels[gaps]):
+            own = labels == unit
+            known = values[~gaps & own if (~gaps & own).any() else ~gaps, column]
+            values[gaps & own, column] = rng.choice(known, (gaps & own).sum())
+    return np.split(values, np.cumsum([len(array) for array in arrays])[:-1])
+
+
 def without_outliers(
     arrays: Sequence[Array], units: Sequence[Array], names: Sequence[object]
 ) -> list[Array]:
@@ -93,14 +118,15 @@ def without_outliers(
     """
     labels, values = np.concatenate(units), np.concatenate(arrays)
     groups = {unit: values[labels == unit] for unit in np.unique(labels).tolist()}
-    bounds = plausible_range([group for unit, group in groups.items() if unit != UNLABELLED])
+    bounds = plausible_range(
+        [group for unit, group in groups.items() if unit != UNLABELLED] or [values]
+    )
     found = []
     for number, (array, own) in enumerate(zip(arrays, units, strict=True)):
         if (is_outlier := outliers(array, bounds)).any():
             outcome = "Such values were replaced by their class's median."
-            warn_of(
-                array, is_outlier & (own != UNLABELLED)[:, None], f"Array {number}", names, outcome
-            )
+            is_used = (own != UNLABELLED) | (own == UNLABELLED).all()
+            warn_of(array, is_outlier & is_used[:, None], f"Array {number}", names, outcome)
             medians = np.array([np.median(group, axis=0) for group in groups.values()])
             array = np.where(is_outlier, medians[np.searchsorted(list(groups), own)], array)
         found.append(array)
@@ -111,19 +137,28 @@ def frame_units(
     labels: Any, arrays: Sequence[Array], is_listed: bool, names: Sequence[str]
 ) -> tuple[list[Array], bool]:
     """Each frame's class number, or `UNLABELLED`; and whether the labels were those numbers."""
-    if labels is None or isinstance(labels, str) or not hasattr(labels, "__len__"):
+    if labels is None:
+        return [np.full(len(array), UNLABELLED) for array in arrays], False
+    if isinstance(labels, str) or not hasattr(labels, "__len__"):
         raise InvalidTypeError(f"y must give each frame's label, but is {labels!r:.40}.")
     parts = [np.asarray(part, object) for part in (labels if is_listed else [labels])]
     counts = [len(array) for array in arrays]
     wanted = [(count,) for count in (counts if is_listed else [sum(counts)])]
     if len(parts) != len(wanted):
         raise LabelError(f"There are {len(wanted)} arrays, but {len(parts)} lists of labels.")
+    parts = [
+        np.full(n, None) if part.shape == () and part.item() is None else part
+        for part, n in zip(parts, wanted, strict=True)
+    ]
     for number, (part, shape) in enumerate(zip(parts, wanted, strict=True)):
         if part.shape != shape:
             raise LabelError(
                 f"Array {number} has {shape[0]} frames, but its labels have the shape {part.shape}."
             )
-    flat = [None if label != label else label for label in np.concatenate(parts).tolist()]
+    flat = [
+        label if isinstance(label, str) or str(label) not in ("nan", "<NA>") else None
+        for label in np.concatenate(parts).tolist()
+    ]
     known = [label for label in dict.fromkeys(flat) if label not in (None, "", UNLABELLED)]
     are_numbers = bool(known) and all(isinstance(label, Real) for label in known)
     if are_numbers and all(name.isdecimal() for name in names):

@@ -19,13 +19,15 @@ from snorehmm.training import held_out
 from snorehmm.training.context_stream import context_fitting
 from snorehmm.training.data import checked, network_for, timed_recordings, without_unused_kinds
 from snorehmm.training.folders import Data
+from snorehmm.training.front_end import chosen_features
 from snorehmm.training.history import History
 from snorehmm.training.pieces import warn_of_short_labels
 from snorehmm.training.recordings import Labelled
 from snorehmm.training.reestimation import fit_hmm, with_times
 from snorehmm.training.scenes.clips import subject_keys
+from snorehmm.training.shapes import chosen_network
 from snorehmm.training.start import VARIANCE_FLOOR
-from snorehmm.training.tuning import tuned, with_timing_tuned
+from snorehmm.training.tuning import calibrated, tuned, with_timing_tuned
 from snorehmm.training.verifier_fit import fit_verifier
 from snorehmm.version import __version__
 
@@ -47,6 +49,7 @@ class Recipe:
     target: str | None = None
     seed: int = 0
     variance_floor: float = VARIANCE_FLOOR
+    chooses_features: bool = False
 
     def __post_init__(self) -> None:
         checks.instance("features", self.features, FeatureSettings)
@@ -73,6 +76,7 @@ def fit_network(
     if recipe.context_steps:
         checks.optional_module("torch", "Fitting a context net")
     classes = None if network is None else network.names
+    chooses_network = recipe.tune and network is None
     with (
         timed_recordings(data, classes, unlabelled, label_map, recipe.seed, progress) as pairs,
         workers(executor) as pool,
@@ -82,14 +86,34 @@ def fit_network(
             network = for_own_features(network, recipe.features.dimensions)
         given = checked(pairs, network.names, unlabelled, label_map)
         network = without_unused_kinds(network, given)
+        if recipe.chooses_features:
+            recipe = replace(recipe, features=chosen_features(given))
         warn_of_short_labels(given, network, recipe.features)
         dispatcher = Dispatcher(pool, progress)
         recordings = with_times(given, network, recipe.features, recipe.seed, dispatcher)
+        if chooses_network:
+            network = chosen_network(
+                recordings,
+                network,
+                recipe.features,
+                partial(_fit_quickly, recipe, dispatcher),
+                dispatcher,
+            )
         parameters, history = _fit(recordings, network, recipe, dispatcher)
     settings = {n: getattr(recipe, n) for n in ("method", "passes", "context_steps", "seed")}
+    if chosen := ["features"] * recipe.chooses_features + ["network"] * chooses_network:
+        settings["chosen"] = chosen
     return Fitted(
         parameters, history, {"snorehmm": __version__, "recordings": len(recordings)} | settings
     )
+
+
+def _fit_quickly(
+    recipe: Recipe, dispatcher: Dispatcher, recordings: Sequence[Labelled], network: Network
+) -> Parameters:
+    quiet = replace(dispatcher, progress=False)
+    settings = recipe.features, min(recipe.passes, 1), False, recipe.seed, quiet
+    return fit_hmm(recordings, network, *settings, recipe.variance_floor)[0]
 
 
 def _fit(
@@ -124,8 +148,13 @@ def _fit(
     if recipe.breathing_cycle and parameters.quiet == target:
         raise InvalidValueError("breathing_cycle=True needs a quiet class beside the target.")
     if recipe.tune and not steps:
-        trials = held_out.cross_trials(recordings, lambda part: plain(part)[0], dispatcher)
-        parameters = with_timing_tuned(parameters, trials, dispatcher)
+        if crossed := held_out.cross_trials(recordings, lambda part: plain(part)[0], dispatcher):
+            parameters = with_timing_tuned(parameters, crossed[1], dispatcher)
+            parameters = calibrated(parameters, crossed[1], dispatcher)
+        else:
+            held_out.warn_of_no_tuning(
+                "Whatever is held out, some class has too little sound left."
+            )
         network = parameters.network
     elif recipe.tune and not holds_out:
         held_out.warn_of_no_tuning("With a context net, it needs two subjects or recordings.")

@@ -28,7 +28,7 @@ from snorehmm.training.scenes.clips import subject_keys
 
 # A verifier needs no more of the features than these: the energy and the first cepstra.
 _KEPT_FEATURES = 1 + VERIFIER_CEPSTRA
-_FOLDS, _ENOUGH_TRIALS = 3, 150
+_FOLDS, _ENOUGH_TRIALS, _ENOUGH_LABELS = 3, 150, 5000
 
 
 @dataclass(frozen=True)
@@ -82,8 +82,11 @@ def cross_trials(
     recordings: Sequence[Labelled],
     fit: Callable[[Sequence[Labelled]], Parameters],
     dispatcher: Dispatcher,
-) -> list[Trial]:
-    """Each fold as scored by a model of the others. Folds stop once there are enough trials."""
+) -> tuple[Parameters, list[Trial]] | None:
+    """Each fold as scored by a model of the others, with the last such model.
+
+    Folds stop once there are enough trials.
+    """
     found: list[Trial] = []
     for training, testing in _folds(recordings):
         try:
@@ -95,11 +98,10 @@ def cross_trials(
         testing = testing[:: -(-len(testing) // _ENOUGH_TRIALS)]
         score = partial(trials, held_out_model, most=-(-_ENOUGH_TRIALS // len(testing)))
         found += chain(*dispatcher.each("Scoring held-out subjects", score, testing))
-        if len(found) >= _ENOUGH_TRIALS // 2:
+        labels = sum(np.count_nonzero(np.diff(trial.truth)) for trial in found)
+        if len(found) >= _ENOUGH_TRIALS // 2 or labels >= _ENOUGH_LABELS:
             break
-    if not found:
-        warn_of_no_tuning("Whatever is held out, some class has too little sound left.")
-    return found
+    return (held_out_model, found) if found else None
 
 
 def warn_of_no_tuning(reason: str) -> None:

@@ -58,8 +58,14 @@ def fit_hmm(
             totals.add(part)
         parameters, frames = updated(parameters, totals, floor, follows), totals.occupancy
         likelihoods.append(float(totals.log_likelihood / frames.sum()))
-    by_class = {name: tuple(frames[parameters.states_of(name)].tolist()) for name in network.names}
-    return parameters, History(tuple(likelihoods), by_class)
+    return parameters, history_of(parameters, likelihoods, frames)
+
+
+def history_of(parameters: Parameters, likelihoods: Sequence[float], frames: Array) -> History:
+    names = parameters.network.names
+    return History(
+        tuple(likelihoods), {n: tuple(frames[parameters.states_of(n)].tolist()) for n in names}
+    )
 
 
 def updated(parameters: Parameters, totals: Statistics, floor: Array, follows: Array) -> Parameters:

@@ -6,13 +6,15 @@ from functools import partial
 
 import numpy as np
 
+from snorehmm.decoding.decoder import Decoder
 from snorehmm.decoding.scoring import weighted
 from snorehmm.features.settings import Grid
 from snorehmm.hmm.viterbi import best_path
 from snorehmm.model.network import with_timing
 from snorehmm.model.parameters import Cycle, Parameters
-from snorehmm.runtime.arrays import runs
+from snorehmm.runtime.arrays import Array, runs
 from snorehmm.runtime.executors import Dispatcher
+from snorehmm.runtime.stages import run
 from snorehmm.training.held_out import Trial
 
 _MOST_TRIALS = 400
@@ -26,6 +28,8 @@ _MISS_WEIGHT = 4.0
 _RESTS, _PENALTIES, _CYCLE_MARGIN = (1.0, 0.6), (60.0, 15.0, 30.0, 120.0, 240.0), 0.005
 _ENTRY_PENALTIES = (0.0, 5.0, 10.0, 20.0, 40.0, 80.0, 160.0, 320.0, 640.0)
 _MINIMUM_SECONDS = (0.0, 0.05, 0.1, 0.2, 0.3, 0.5, 0.8)
+_MOST_MINIMUM_SECONDS = 0.8
+_TEMPERATURES, _ENTRY_RELIEFS = (0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.35, 0.6, 1.0), (0.0, 3.0)
 
 Options = Callable[[Parameters], Iterator[Parameters]]
 
@@ -54,11 +58,49 @@ def with_timing_tuned(
         return parameters
     held_out = held_out[:: -(-len(held_out) // _MOST_TRIALS)]
     durations = [
-        partial(_durations, name, _median_seconds(held_out, unit, parameters))
+        partial(_durations, name, _lengths(held_out, unit, parameters))
         for unit, name in enumerate(parameters.network.names)
     ]
     searches: list[Options] = [_penalties, *durations, _penalties]
     return _searched(parameters, searches, partial(objective, held_out, True), dispatcher)
+
+
+def best_objective(
+    parameters: Parameters, held_out: Sequence[Trial], dispatcher: Dispatcher
+) -> float:
+    """Over a few entry penalties, since each shape of network wants its own."""
+    options = [
+        replace(parameters, network=with_timing(parameters.network, penalty, {}))
+        for penalty in _ENTRY_PENALTIES[::2]
+    ]
+    return float(max(dispatcher.each("Tuning", partial(objective, held_out, True), options)))
+
+
+def calibrated(
+    parameters: Parameters, held_out: Sequence[Trial], dispatcher: Dispatcher
+) -> Parameters:
+    """With the tempering under which segments' confidence best matches how often they are right."""
+
+    def temperings(parameters: Parameters) -> Iterator[Parameters]:
+        for relief in _ENTRY_RELIEFS:
+            yield from (
+                _reweighted(parameters, temperature=t, entry_relief=relief) for t in _TEMPERATURES
+            )
+
+    held_out = held_out[:: -(-len(held_out) // _MOST_TRIALS)]
+    return _searched(parameters, [temperings], partial(_calibration, held_out), dispatcher)
+
+
+def _calibration(held_out: Sequence[Trial], parameters: Parameters) -> float:
+    """Less the Brier score, and the gap between the mean confidence and the share that is right."""
+    grid, names, errors = Grid.of(parameters.features), parameters.network.names, []
+    for trial in held_out:
+        scored = (weighted(parameters, 0, False, chunk) for chunk in trial.chunks)
+        for s in run(Decoder(parameters, False), scored):
+            middle = min(grid.frame((s.start + s.end) / 2), len(trial.truth) - 1)
+            if (truth := trial.truth[middle]) >= 0:
+                errors.append(s.confidence - (names[truth] == s.label))
+    return -float(np.mean(np.square(errors or 0)) + abs(np.mean(errors or 0)))
 
 
 def _searched(
@@ -82,18 +124,21 @@ def _penalties(parameters: Parameters) -> Iterator[Parameters]:
         yield replace(parameters, network=with_timing(parameters.network, penalty, {}))
 
 
-def _durations(name: str, longest: float, parameters: Parameters) -> Iterator[Parameters]:
+def _durations(name: str, lengths: Array, parameters: Parameters) -> Iterator[Parameters]:
     network = parameters.network
-    fitting = [seconds for seconds in _MINIMUM_SECONDS if seconds <= longest]
+    fitting = [seconds for seconds in _MINIMUM_SECONDS if seconds <= np.median(lengths)]
+    # Sounds far briefer or longer than a snore have only their own labels to go by.
+    shortest = min(float(np.percentile(lengths, 5)), _MOST_MINIMUM_SECONDS)
+    fitting = sorted([*fitting, *(float(f"{share * shortest:.2g}") for share in (0.5, 0.75, 1))])
     for seconds in dict.fromkeys([network.classes[name].min_seconds, *fitting]):
         yield replace(
             parameters, network=with_timing(network, network.entry_penalty, {name: seconds})
         )
 
 
-def _median_seconds(held_out: Sequence[Trial], unit: int, parameters: Parameters) -> float:
+def _lengths(held_out: Sequence[Trial], unit: int, parameters: Parameters) -> Array:
     frames = [stop - start for trial in held_out for start, stop in runs(trial.truth == unit)]
-    return float(np.median(frames or 0)) / Grid.of(parameters.features).frames_per_second
+    return np.asarray(np.divide(frames or [0], Grid.of(parameters.features).frames_per_second))
 
 
 def _reweighted(parameters: Parameters, **weights: float) -> Parameters:

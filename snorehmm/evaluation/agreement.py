@@ -1,0 +1,140 @@
+"""How well two methods agree on a figure of the whole night."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from snorehmm import checks
+from snorehmm.display import figure, text_table
+from snorehmm.errors import InvalidValueError
+from snorehmm.evaluation.scores import ratio
+from snorehmm.measures.summary import Summary, figures
+from snorehmm.runtime.arrays import Array
+from snorehmm.segmentation import Segmentation
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from snorehmm.plots.axes import Where
+
+
+@dataclass(frozen=True, eq=False)
+class Agreement:
+    """What `agreement` found. Differences are found minus reference.
+
+    Attributes
+    ----------
+    bias : float
+        The mean difference.
+    low, high : float
+        Bland and Altman's 95% limits of agreement: `bias` -/+ 1.96 standard deviations.
+    icc : float
+        The intraclass correlation for absolute agreement of single measures, ICC(2,1).
+    reference, found : ndarray, (nights,)
+    measure : str
+    """
+
+    bias: float
+    low: float
+    high: float
+    icc: float
+    reference: Array = field(repr=False)
+    found: Array = field(repr=False)
+    measure: str
+
+    def plot(self, *, ax: Where = None) -> Axes:
+        """Draw the Bland-Altman plot: each night's difference against its mean.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        Axes
+            What was drawn on.
+        """
+        from snorehmm.plots.tables import plot_agreement
+
+        lines = {"upper limit": self.high, "bias": self.bias, "lower limit": self.low}
+        return plot_agreement(self.reference, self.found, lines, self.measure.replace("_", " "), ax)
+
+    def __repr__(self) -> str:
+        rows = [
+            ("Nights", f"{len(self.found):,}"),
+            ("Bias", figure(self.bias, 2)),
+            ("Limits of agreement", f"{figure(self.low, 2)} to {figure(self.high, 2)}"),
+            ("ICC(2,1)", figure(self.icc, 3)),
+        ]
+        return text_table(rows, numeric=False)
+
+
+def agreement(
+    reference: Iterable[Segmentation | Summary | float],
+    found: Iterable[Segmentation | Summary | float],
+    *,
+    measure: str = "snore_index",
+) -> Agreement:
+    """Bland-Altman limits and the intraclass correlation, over nights.
+
+    Both take the nights to be independent, so give one night for each person.
+
+    Parameters
+    ----------
+    reference, found : list of Segmentation, Summary or numbers
+        The same nights, in the same order.
+    measure : str
+        The figure of `Summary` to take.
+
+    Returns
+    -------
+    Agreement
+
+    Raises
+    ------
+    ValueError
+        If the lists differ in length, hold under three nights, or a night lacks the figure.
+
+    Examples
+    --------
+    >>> agreement([100, 200, 300], [110, 190, 330]).bias
+    10.0
+    """
+    checks.one_of(
+        "measure",
+        measure,
+        [name for name in figures(None) if name not in ("basis", "intensity_unit", "warnings")],
+    )
+
+    def value(number: int, night: Any) -> float:
+        night = night.summary() if isinstance(night, Segmentation) else night
+        own = getattr(night, measure) if isinstance(night, Summary) else night
+        return checks.number(f"The {measure} of night {number}", own)
+
+    first, second = (
+        np.array([value(*pair) for pair in enumerate(side, 1)]) for side in (reference, found)
+    )
+    if len(first) != len(second) or len(first) < 3:
+        raise InvalidValueError(
+            f"Agreement needs the same three or more nights on both sides, not "
+            f"{len(first)} and {len(second)}."
+        )
+    bias, reach = float(np.mean(second - first)), 1.96 * float(np.std(second - first, ddof=1))
+    correlation = intraclass_correlation(np.column_stack([first, second]))
+    return Agreement(bias, bias - reach, bias + reach, correlation, first, second, measure)
+
+
+def intraclass_correlation(table: Array) -> float:
+    """ICC(2,1) of Shrout and Fleiss (1979), from (targets, raters)."""
+    (count, raters), centred = table.shape, table - table.mean()
+    rows, columns = centred.mean(axis=1, keepdims=True), centred.mean(axis=0)
+    of_rows = raters * np.square(rows).sum() / (count - 1)
+    of_columns = count * np.square(columns).sum() / (raters - 1)
+    error = np.square(centred - rows - columns).sum() / ((count - 1) * (raters - 1))
+    spread = of_rows + (raters - 1) * error + raters * (of_columns - error) / count
+    return ratio(float(of_rows - error), float(spread))
