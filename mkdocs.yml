@@ -38,8 +38,9 @@ plugins:
             show_source: false
 nav:
   - Home: index.md
-  - Nights: [recording.md, couples.md, live.md, checking.md, measures.md, formats.md]
-  - Research: [training.md, toolkit.md, method.md, detectors.md]
+  - Nights: [recording.md, couples.md, checking.md, measures.md, nights.md, formats.md]
+  - Programs: [live.md, bedside.md, embedding.md]
+  - Research: [training.md, fields.md, toolkit.md, method.md, detectors.md]
   - Evidence: [model-card.md, benchmarks.md, yardsticks.md, citations.md]
   - API: [Overview: api.md, reference.md]
   - Project: [architecture.md, contributing.md]

@@ -1,6 +1,5 @@
-"""Whole nights from files: time, memory and start-up. Needs Linux and 4 GB of temporary space."""
+"""Whole nights from files: time and memory. Needs Linux and 4 GB of temporary space."""
 
-import os
 import sys
 import tempfile
 from functools import partial
@@ -44,21 +43,6 @@ def decode(path):
     with av.open(str(path)) as container:
         for _ in container.decode(audio=0):
             pass
-
-
-def start_up(folder):
-    clip = write_wav(folder / "clip.wav", 1 / 6)
-    first = "import snorehmm; snorehmm.segment(sys.argv[1], end=10)"
-    fresh = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
-    runs = {
-        "import snorehmm": "import snorehmm",
-        "first result, cold": first,
-        "first result, warm": first,
-    }
-    rows = [
-        (k, f"{in_new_process(code, clip, environment=fresh)[0]:.2f} s") for k, code in runs.items()
-    ]
-    show("Start-up", rows)
 
 
 def lengths(folder):
@@ -107,7 +91,7 @@ def detectors(folder):
 
 
 if __name__ == "__main__":
-    for part in (start_up, lengths, formats, phone, detectors):
+    for part in (lengths, formats, phone, detectors):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             with tempfile.TemporaryDirectory() as name:
                 part(Path(name))

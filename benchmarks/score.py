@@ -51,7 +51,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "--settings",
         type=json.loads,
-        default={"tune": True},
+        default={"features": "auto", "tune": True},
         help='for "fields": the options of train(), as JSON',
     )
     options = parser.parse_args()

@@ -1,5 +1,6 @@
 """Draws every picture in the docs from synthetic audio. The report's needs Chromium."""
 
+import json
 import shutil
 import tempfile
 from pathlib import Path
@@ -60,6 +61,18 @@ def plots():
     save("roc", snorehmm.roc(truth, segmented(noisy, model="dafna")).plot())
 
 
+def trends():
+    """Those of the example notebook."""
+    names = {}
+    for cell in json.loads((FOLDER.parents[1] / "examples/treatment.ipynb").read_text())["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    save("by-clock", names["nights"].plot())
+    save("comparison", names["effect"].plot())
+    scored = np.random.default_rng(0).lognormal(5, 0.7, (25, 2)) ** [1, 0.3] @ [[1, 0.9], [0, 6]]
+    save("agreement", snorehmm.agreement(*scored.T).plot())
+
+
 def report():
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
         recording, page_file = Path(folder, "demo.flac"), Path(folder, "demo.html")
@@ -69,7 +82,8 @@ def report():
         page = browser.new_page(viewport={"width": 960, "height": 1400})
         page.goto(page_file.as_uri())
         page.set_input_files(".file", recording)
-        page.click(".overview", position={"x": 172, "y": 250})
+        page.wait_for_timeout(500)
+        page.click(".overview", position={"x": 172, "y": 10})
         page.wait_for_timeout(9_000)
         page.get_by_role("button", name="Stop").click()
         page.evaluate("scrollTo(0, 0)")
@@ -80,4 +94,5 @@ def report():
 
 if __name__ == "__main__":
     plots()
+    trends()
     report()

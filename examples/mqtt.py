@@ -8,6 +8,7 @@ MQTT_USERNAME and MQTT_PASSWORD are read from the environment.
 import json
 import os
 import sys
+import threading
 
 from paho.mqtt import client as mqtt
 
@@ -19,14 +20,23 @@ def main(host="localhost", port=1883):
     if "MQTT_USERNAME" in os.environ:
         client.username_pw_set(os.environ["MQTT_USERNAME"], os.environ.get("MQTT_PASSWORD"))
     client.will_set(f"{TOPIC}/status", "offline", retain=True)
-    client.on_connect = lambda *_: client.publish(f"{TOPIC}/status", "online", retain=True)
-    client.connect(host, int(port))
-    client.loop_start()  # It reconnects by itself. Lines of the meantime are dropped.
+    is_connected = threading.Event()
+
+    def on_connect(*_):
+        client.publish(f"{TOPIC}/status", "online", retain=True)
+        is_connected.set()
+
+    # Listening must go on without a broker, so lines are dropped until one answers.
+    client.on_connect = on_connect
+    client.connect_async(host, int(port))
+    client.loop_start()
+    is_connected.wait(5)
     for line in sys.stdin:
         event = json.loads(line)
         if event["event"] != "segment" or event["label"] == "snore":
             client.publish(f"{TOPIC}/{event['event']}", line.strip())
-    client.publish(f"{TOPIC}/status", "offline", qos=1, retain=True).wait_for_publish(5)
+    if client.is_connected():
+        client.publish(f"{TOPIC}/status", "offline", qos=1, retain=True).wait_for_publish(5)
     client.disconnect()
 
 

@@ -3,6 +3,7 @@
 import doctest
 import importlib
 import inspect
+import json
 import operator
 import re
 import runpy
@@ -17,6 +18,7 @@ import numpy as np
 import pytest
 import soundfile
 import surface
+from diaries import hour_with
 from rooms import Room
 from sounds import RATE, encode, save_labelled, toy_recording, toy_sound
 
@@ -52,6 +54,13 @@ def test_python_in_the_docs(page, tmp_path, monkeypatch, sound, night):
         sounds = [*room.phones().values(), room.mono()]
         for name, samples in zip(("left", "right", "mono"), sounds, strict=True):
             encode(f"{name}.m4a", samples, "aac", RATE)
+    if page.name == "nights.md":
+        Path("results").mkdir()
+        for day in range(10):
+            hour_with(100 - 5 * day, day).save(f"results/{day}.json")
+        Path("diary.csv").write_text("date,tags\n2026-03-01,strips\n2026-03-08,guard")
+        stages = [{"dateTime": "2026-03-01T23:00:00.000", "level": "wake", "seconds": 600}]
+        Path("sleep-2026-03-01.json").write_text(json.dumps([{"levels": {"data": stages}}]))
     soundfile.write("tone.wav", 0.1 * np.sin(np.arange(RATE) * np.pi / 8), RATE)
     write_clips(Path("clips"))
     for seed, subject in enumerate(("a", "b", "c")):
@@ -104,7 +113,7 @@ def test_every_public_signature_is_readable():
             assert max(len(str(p)) for p in signature.parameters.values()) < 100, name
 
 
-@pytest.mark.parametrize(("name", "pictures"), [("night", 4), ("research", 4)])
+@pytest.mark.parametrize(("name", "pictures"), [("night", 4), ("research", 4), ("treatment", 2)])
 def test_the_notebooks_run_and_draw(name, pictures):
     notebook = nbformat.read(ROOT / f"examples/{name}.ipynb", 4)
     nbclient.execute(notebook, timeout=180)

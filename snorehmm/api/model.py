@@ -388,7 +388,8 @@ class Model(Method):
         -------
         str
         """
-        return code_text(self.network, self.features)
+        note = "\n# Train with tune=True, which also learns the durations by tempo."
+        return code_text(self.network, self.features) + note * bool(self._parameters.tempo)
 
     def __repr__(self) -> str:
         chosen = f"\n\n{self.to_code()}" if self.provenance.get("chosen") else ""
@@ -400,6 +401,7 @@ class Model(Method):
     def _title(self) -> str:
         context = f", a {self._parameters.context.kind}" if self._parameters.context else ""
         context += ", the breathing cycle" if self._parameters.cycle else ""
+        context += ", durations by tempo" if self._parameters.tempo else ""
         context += ", a verifier" if self._parameters.verifier else ""
         lessons = self._parameters.lessons
         context += f", examples of {checks.quoted(lessons.classes)}" if lessons else ""

@@ -71,7 +71,8 @@ def train(
         Choose the network's entry penalty and each class's minimum duration by how well they find
         events in held-out subjects, in up to three folds. With one subject, recordings are held
         out; with one recording, thirds of it. Without a `network`, its states, mixtures and
-        transitions are chosen too. Confidence is calibrated. `Model.to_code` shows the choice.
+        transitions are chosen too. Classes that keep time get durations by tempo, if that gains,
+        and confidence is calibrated. `Model.to_code` shows the choice.
     target : str, optional
         The class that ``sensitivity``, the verifier and the context net attend to. By default
         "snore", or else the first class.

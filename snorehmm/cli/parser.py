@@ -320,7 +320,6 @@ def _training(add: Any) -> None:
     add("--unlabelled", metavar="CLASS", help="the class of the time between labels")
     add("--features", choices=["auto"], help="take the rate, band, window and step from the data")
     add("--settings", metavar="FILE.toml", help="the network and the features")
-    add("--tune", action="store_true", help="choose the penalty and durations even of that network")
     add("--passes", type=int, default=2, help="passes of re-estimation (default 2)")
     add("--method", choices=("viterbi", "baum-welch"), default="viterbi", help="how to re-estimate")
     add("--context-steps", type=int, default=0, metavar="N", help="also fit a context net")

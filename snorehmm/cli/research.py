@@ -32,7 +32,7 @@ def _training(options: Namespace) -> dict[str, Any]:
         "network": snorehmm.Network(dict(options.classes)) if options.classes else network,
         "features": features or options.features,
         "label_map": dict(options.map),
-        "tune": not options.no_tune and (network is None or options.tune),
+        "tune": not options.no_tune,
     }
 
 

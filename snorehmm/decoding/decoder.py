@@ -102,7 +102,7 @@ class Decoder:
     def __init__(self, parameters: Parameters, for_verifier: bool) -> None:
         transitions, self._temperature = parameters.transitions, parameters.weights.temperature
         self._names, self._grid = parameters.network.names, Grid.of(parameters.features)
-        self._for_verifier = for_verifier
+        self._for_verifier, self._calibrated = for_verifier, parameters.weights.calibrated
         self._class_of_state = np.eye(len(self._names))[transitions.units]
         self._class_of_node = transitions.units[parameters.graph.column]
         self._viterbi = Viterbi(parameters.graph, _PATIENCE)
@@ -167,7 +167,7 @@ class Decoder:
             self._grid.seconds(stop),
             self._names[self._unit],
             level_db,
-            min(1.0, posteriors[self._unit] / frames),
+            self._calibrated(min(1.0, posteriors[self._unit] / frames)),
             level_dba,
         )
         if not self._for_verifier:

@@ -56,7 +56,7 @@ class Evaluation:
         seconds : float
             Each epoch's length.
         label : str, optional
-            Ask only whether an epoch holds the middle of an event of this class, as for snores.
+            Ask only whether an epoch holds any of this class, as for snores.
             By default an epoch is of the class that covers most of it.
 
         Returns

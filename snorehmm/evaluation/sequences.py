@@ -41,13 +41,9 @@ def kappa(pairs: Sequence[Compared], seconds: float, label: str | None) -> float
         truth, guess = (_epoch_classes(side, edges, names) for side in (labelled, found))
         is_scored = (truth < len(names)) | (not labelled_only)
         if label is not None:
+            sides = ([s for s in side if label in (s.label, s.kind)] for side in (labelled, found))
             truth, guess = (
-                np.sign(
-                    np.histogram(midpoints([s for s in side if label in (s.label, s.kind)]), edges)[
-                        0
-                    ]
-                )
-                for side in (labelled, found)
+                (covered(_spans(own), edges[:-1], edges[1:]) > 1e-6).astype(int) for own in sides
             )
         np.add.at(table, (truth[is_scored], guess[is_scored]), 1)
     count = float(table.sum())

@@ -5,12 +5,15 @@ from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from snorehmm.features.encoder import encoder_of
 from snorehmm.features.settings import FeatureSettings, Grid
 from snorehmm.features.spectra import Detail
 from snorehmm.hmm.cycle import with_cycle
 from snorehmm.hmm.graph import Graph, Transitions, free_graph
 from snorehmm.hmm.mixtures import Mixtures
+from snorehmm.hmm.tempo import tempo_graph
 from snorehmm.model.layout import Layout
 from snorehmm.model.lessons import Lessons
 from snorehmm.model.network import Network, labels_of, penalties
@@ -28,7 +31,8 @@ class Weights:
     A state's score per frame is ``mixtures * log density + context * its log score``; the
     target class's states get `target_bias` more. For confidence, scores and penalties are
     multiplied by `temperature`, and each new segment costs `entry_relief` nats less, or the
-    tempered scores could never outweigh the transitions into a short one.
+    tempered scores could never outweigh the transitions into a short one. A confidence's log odds
+    are then multiplied by `confidence_slope`, and gain `confidence_shift`.
     """
 
     mixtures: float = 1.0
@@ -36,6 +40,32 @@ class Weights:
     target_bias: float = 0.0
     temperature: float = 0.02
     entry_relief: float = 3.0
+    confidence_slope: float = 1.0
+    confidence_shift: float = 0.0
+
+    def calibrated(self, confidence: float) -> float:
+        if (self.confidence_slope, self.confidence_shift) == (1, 0):
+            return confidence
+        logit = self.confidence_slope * log_odds(confidence) + self.confidence_shift
+        return 0.5 + math.tanh(logit / 2) / 2
+
+
+def log_odds(confidence: float) -> float:
+    return math.log((confidence + 0.01) / (1.01 - confidence))
+
+
+@dataclass(frozen=True)
+class Tempo:
+    """`seconds` has a row for each tempo: each class's mean duration, or 0 if it keeps none.
+
+    `rigidity` is the share of that which a segment lasts at least.
+    """
+
+    seconds: tuple[tuple[float, ...], ...]
+    rigidity: float
+
+
+MOST_TEMPO_FRAMES = 5000
 
 
 @dataclass(frozen=True)
@@ -64,6 +94,7 @@ class Parameters:
     verifier: Verifier | None = None
     cycle: Cycle | None = None
     lessons: Lessons | None = None
+    tempo: Tempo | None = None
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -94,6 +125,9 @@ class Parameters:
     def graph(self) -> Graph:
         rate, names = Grid.of(self.features).frames_per_second, self.network.names
         least = minimum_durations(self.network, rate)
+        if self.tempo:
+            frames, costs = rate * np.array(self.tempo.seconds), penalties(self.network)
+            return tempo_graph(self.transitions, costs, least, frames, self.tempo.rigidity)
         graph = free_graph(self.transitions, penalties(self.network), least)
         if self.cycle is None or self.quiet is None:
             return graph

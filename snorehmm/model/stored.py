@@ -14,6 +14,7 @@ from snorehmm.features.own import fingerprint
 from snorehmm.features.settings import (
     LEARNED_DIMENSIONS,
     FeatureSettings,
+    Grid,
     OwnFeatures,
     cepstral_dimensions,
 )
@@ -21,7 +22,7 @@ from snorehmm.hmm.graph import Transitions
 from snorehmm.model import network
 from snorehmm.model.layout import Layout
 from snorehmm.model.lessons import Lessons
-from snorehmm.model.parameters import Cycle, Parameters, Weights
+from snorehmm.model.parameters import MOST_TEMPO_FRAMES, Cycle, Parameters, Tempo, Weights
 from snorehmm.model.scorers import SCORERS
 from snorehmm.model.scorers.gaussians import LARGEST_FEATURE, Gaussians, check_cepstra
 from snorehmm.model.verifiers import VERIFIERS
@@ -41,6 +42,7 @@ def stored(parameters: Parameters) -> tuple[dict[str, Any], dict[str, Array]]:
         "quiet": parameters.quiet,
         "weights": asdict(parameters.weights),
         "cycle": parameters.cycle and asdict(parameters.cycle),
+        "tempo": parameters.tempo and asdict(parameters.tempo),
     }
     arrays = parameters.gaussians.stored()[1] | {
         "initial": transitions.initial,
@@ -126,6 +128,7 @@ def restored(header: dict[str, Any], arrays: Arrays, function: Any = None) -> Pa
         layout.quiet,
         weights=_weights(header["weights"]),
         cycle=None if header["cycle"] is None else _cycle(**header["cycle"]),
+        tempo=_tempo(header["tempo"], len(shape.names), features) if header.get("tempo") else None,
         lessons=header["lessons"] and Lessons.restored(header["lessons"], arrays.under("lessons")),
         **{name: _part(name, header[name], arrays, layout) for name in _PARTS},
     )
@@ -155,6 +158,16 @@ def _cycle(rest_seconds: float, penalty: float) -> Cycle:
     return Cycle(
         checks.number("rest_seconds", rest_seconds, 0, 10),
         checks.number("penalty", penalty, 0, 1e4),
+    )
+
+
+def _tempo(header: dict[str, Any], classes: int, features: FeatureSettings) -> Tempo:
+    seconds = np.array(header["seconds"], float).reshape(len(header["seconds"]), classes)
+    checks.number("The number of tempi", len(seconds), 1, 64)
+    frames = float(np.abs(seconds).sum()) * Grid.of(features).frames_per_second
+    checks.number("The frames of all tempi", frames, 0, MOST_TEMPO_FRAMES)
+    return Tempo(
+        tuple(map(tuple, seconds.tolist())), checks.number("rigidity", header["rigidity"], 0, 1)
     )
 
 

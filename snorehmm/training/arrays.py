@@ -35,6 +35,10 @@ def sequences(arrays: Any, lengths: Any, size: int | None = None) -> list[Array]
         raise InvalidValueError("lengths is for one array of joined sequences, not for a list.")
     found = []
     for number, given in enumerate(arrays if is_list(arrays) else [arrays]):
+        if hasattr(given, "toarray"):
+            raise InvalidTypeError(
+                f"Array {number} is sparse, which is not supported. Use toarray()."
+            )
         try:
             array = np.asarray(given)
             if array.dtype == object and hasattr(given, "to_numpy"):  # pandas' NA is no number.

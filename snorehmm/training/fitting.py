@@ -27,7 +27,7 @@ from snorehmm.training.reestimation import fit_hmm, with_times
 from snorehmm.training.scenes.clips import subject_keys
 from snorehmm.training.shapes import chosen_network
 from snorehmm.training.start import VARIANCE_FLOOR
-from snorehmm.training.tuning import calibrated, tuned, with_timing_tuned
+from snorehmm.training.tuning import calibrated, tuned, with_tempo, with_timing_tuned
 from snorehmm.training.verifier_fit import fit_verifier
 from snorehmm.version import __version__
 
@@ -150,7 +150,9 @@ def _fit(
     if recipe.tune and not steps:
         if crossed := held_out.cross_trials(recordings, lambda part: plain(part)[0], dispatcher):
             parameters = with_timing_tuned(parameters, crossed[1], dispatcher)
-            parameters = calibrated(parameters, crossed[1], dispatcher)
+            if not holds_out:  # A verifier or a cycle brings its own weights.
+                parameters = with_tempo(parameters, recordings, crossed[1], dispatcher)
+                parameters = calibrated(parameters, crossed[1], dispatcher)
         else:
             held_out.warn_of_no_tuning(
                 "Whatever is held out, some class has too little sound left."

@@ -16,7 +16,7 @@ _RATES = (500, 1000, 2000, 4000, 8000, 16_000, 32_000, 48_000, 96_000, 192_000)
 _WINDOWS_PER_LABEL, _STEPS_PER_WINDOW, _LONGEST_WINDOW = 2.5, 4, 0.04
 _MOST_RECORDINGS, _MOST_LABELS, _MOST_FRAMES = 60, 150, 20
 # The band holds the frequencies that tell the classes apart this well, beside the best one.
-_LEAST_SEPARATION = 0.1
+_LEAST_SEPARATION = 0.25
 # Resampling spares this share of the frequencies below half the rate.
 _PASSBAND = 0.9
 
@@ -37,6 +37,8 @@ def chosen_features(recordings: Sequence[Labelled]) -> FeatureSettings:
         step_seconds=max(round(window / _STEPS_PER_WINDOW, 3), 0.001, round(1 / rate, 3)),
         filters=filters,
         cepstra=min(FeatureSettings.cepstra, filters // 2),
+        # Pre-emphasis would leave the log energy to the frequencies above the band.
+        pre_emphasis=0.0,
         band=(low, min(high, rate / 2)),
     )
 

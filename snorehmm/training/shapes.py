@@ -24,17 +24,20 @@ _MARGIN = 0.003
 # A class's followers are closed once so few of its successions were seen only once: by Good and
 # Turing, that share is the chance of a new one.
 _LEAST_SEEN, _MOST_NEW = 30, 0.01
+# A succession is rare if it is under this share both of what follows the one and of what precedes
+# the other. It may be a slip in the labels.
+_RARE = 0.03
 
 
 class Shape(NamedTuple):
     states: int = 3
     mixtures: int = 2
     covariance: Literal["full", "diagonal"] = "full"
-    is_ordered: bool = True
+    order: Literal["common", "seen", "free"] = "common"
 
 
 _ALTERNATIVES: dict[str, tuple[object, ...]] = {
-    "is_ordered": (False,),
+    "order": ("seen", "free"),
     "covariance": ("diagonal",),
     "states": (1, 5),
     "mixtures": (1, 4, 8),
@@ -50,7 +53,12 @@ def chosen_network(
 ) -> Network:
     """Each part of the shape in turn takes its best value. `plain` stays if none can be tried."""
     rate = Grid.of(features).frames_per_second
-    sample, followers = _sample(recordings, _MOST_FRAMES / rate), _followers(recordings)
+    sample = _sample(recordings, _MOST_FRAMES / rate)
+    followers = {
+        "common": _followers(recordings, _RARE),
+        "seen": _followers(recordings, 0),
+        "free": {},
+    }
     lengths = {name: list[float]() for name in plain.names}
     for segment in (s for recording in recordings for s in recording.filled()):
         lengths[segment.label].append(segment.duration * rate)
@@ -62,7 +70,7 @@ def chosen_network(
     scores: dict[Network, float] = {}
 
     def score(shape: Shape) -> float:
-        if (network := _network(shape, most, followers)) not in scores:
+        if (network := _network(shape, most, followers[shape.order])) not in scores:
             trials = held_out.cross_trials(sample, lambda part: fit(part, network), dispatcher)
             scores[network] = best_objective(*trials, dispatcher) if trials else -np.inf
         return scores[network]
@@ -76,7 +84,7 @@ def chosen_network(
                 best = other
             elif is_larger:
                 break
-    return _network(best, most, followers) if score(best) > -np.inf else plain
+    return _network(best, most, followers[best.order]) if score(best) > -np.inf else plain
 
 
 def _network(shape: Shape, most: Mapping[str, int], followers: Mapping[str, list[str]]) -> Network:
@@ -84,18 +92,21 @@ def _network(shape: Shape, most: Mapping[str, int], followers: Mapping[str, list
         name: SoundClass(min(shape.states, states), shape.mixtures, shape.covariance)
         for name, states in most.items()
     }
-    return Network(classes, transitions=followers if shape.is_ordered and followers else None)
+    return Network(classes, transitions=followers or None)
 
 
-def _followers(recordings: Sequence[Labelled]) -> dict[str, list[str]]:
+def _followers(recordings: Sequence[Labelled], rare: float) -> dict[str, list[str]]:
     """For the classes whose labels show all that may follow them."""
     seen: dict[str, Counter[str]] = {}
     for recording in recordings:
         for before, after in pairwise(recording.filled()):
             if after.start - before.end < min(before.duration, after.duration) / 2:
                 seen.setdefault(before.label, Counter())[after.label] += 1
+    entered = sum(seen.values(), Counter[str]())
     return {
-        name: sorted(counts)
+        name: sorted(
+            after for after, n in counts.items() if n >= rare * min(counts.total(), entered[after])
+        )
         for name, counts in seen.items()
         if counts.total() >= _LEAST_SEEN
         and list(counts.values()).count(1) <= _MOST_NEW * counts.total()

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -11,11 +12,13 @@ from snorehmm.decoding.scoring import weighted
 from snorehmm.features.settings import Grid
 from snorehmm.hmm.viterbi import best_path
 from snorehmm.model.network import with_timing
-from snorehmm.model.parameters import Cycle, Parameters
+from snorehmm.model.parameters import Cycle, Parameters, Tempo, log_odds
 from snorehmm.runtime.arrays import Array, runs
 from snorehmm.runtime.executors import Dispatcher
 from snorehmm.runtime.stages import run
 from snorehmm.training.held_out import Trial
+from snorehmm.training.recordings import Labelled
+from snorehmm.training.tempi import durations_by_tempo
 
 _MOST_TRIALS = 400
 _CONTEXT_WEIGHTS, _MIXTURE_WEIGHTS = (1.0, 2.0, 3.0), (0.02, 0.05, 0.1, 0.2)
@@ -29,7 +32,8 @@ _RESTS, _PENALTIES, _CYCLE_MARGIN = (1.0, 0.6), (60.0, 15.0, 30.0, 120.0, 240.0)
 _ENTRY_PENALTIES = (0.0, 5.0, 10.0, 20.0, 40.0, 80.0, 160.0, 320.0, 640.0)
 _MINIMUM_SECONDS = (0.0, 0.05, 0.1, 0.2, 0.3, 0.5, 0.8)
 _MOST_MINIMUM_SECONDS = 0.8
-_TEMPERATURES, _ENTRY_RELIEFS = (0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.35, 0.6, 1.0), (0.0, 3.0)
+_TEMPERATURES = (0.01, 0.03, 0.1, 0.3)
+_RIGIDITIES, _TEMPO_WEIGHTS, _TEMPO_MARGIN = (0.7, 0.9), (0.1, 0.2, 0.4), 0.02
 
 Options = Callable[[Parameters], Iterator[Parameters]]
 
@@ -76,31 +80,66 @@ def best_objective(
     return float(max(dispatcher.each("Tuning", partial(objective, held_out, True), options)))
 
 
+def with_tempo(
+    parameters: Parameters,
+    recordings: Sequence[Labelled],
+    held_out: Sequence[Trial],
+    dispatcher: Dispatcher,
+) -> Parameters:
+    """With durations that follow a tempo, if the labels keep one and it gains."""
+
+    def tempi(parameters: Parameters) -> Iterator[Parameters]:
+        yield parameters
+        rate = Grid.of(parameters.features).frames_per_second
+        for seconds in durations_by_tempo(recordings, parameters.network.names, rate):
+            for rigidity, weight in product(_RIGIDITIES, _TEMPO_WEIGHTS):
+                # Frames overlap, so at full weight their scores would drown any duration.
+                network = with_timing(
+                    parameters.network, parameters.network.entry_penalty * weight, {}
+                )
+                own = replace(parameters, network=network, tempo=Tempo(seconds, rigidity))
+                yield _reweighted(own, mixtures=weight)
+
+    measure = partial(objective, held_out[:: -(-len(held_out) // _MOST_TRIALS)], True)
+    return _searched(parameters, [tempi], measure, dispatcher, _TEMPO_MARGIN)
+
+
 def calibrated(
     parameters: Parameters, held_out: Sequence[Trial], dispatcher: Dispatcher
 ) -> Parameters:
-    """With the tempering under which segments' confidence best matches how often they are right."""
+    """With the temperature, and Platt's scaling after it, that predict right segments best."""
+    options = [
+        _reweighted(parameters, temperature=t / parameters.weights.mixtures) for t in _TEMPERATURES
+    ]
+    fit = partial(_platt, held_out[:: -(-len(held_out) // _MOST_TRIALS)])
+    fits = list(dispatcher.each("Calibrating", fit, options))
+    best = int(np.argmin([loss for loss, *_ in fits]))
+    return _reweighted(
+        options[best], confidence_slope=fits[best][1], confidence_shift=fits[best][2]
+    )
 
-    def temperings(parameters: Parameters) -> Iterator[Parameters]:
-        for relief in _ENTRY_RELIEFS:
-            yield from (
-                _reweighted(parameters, temperature=t, entry_relief=relief) for t in _TEMPERATURES
-            )
 
-    held_out = held_out[:: -(-len(held_out) // _MOST_TRIALS)]
-    return _searched(parameters, [temperings], partial(_calibration, held_out), dispatcher)
+def _platt(held_out: Sequence[Trial], parameters: Parameters) -> tuple[float, float, float]:
+    """The log loss, slope and shift."""
+    from scipy.optimize import minimize
 
-
-def _calibration(held_out: Sequence[Trial], parameters: Parameters) -> float:
-    """Less the Brier score, and the gap between the mean confidence and the share that is right."""
-    grid, names, errors = Grid.of(parameters.features), parameters.network.names, []
+    grid, names, rows = Grid.of(parameters.features), parameters.network.names, []
     for trial in held_out:
         scored = (weighted(parameters, 0, False, chunk) for chunk in trial.chunks)
         for s in run(Decoder(parameters, False), scored):
             middle = min(grid.frame((s.start + s.end) / 2), len(trial.truth) - 1)
             if (truth := trial.truth[middle]) >= 0:
-                errors.append(s.confidence - (names[truth] == s.label))
-    return -float(np.mean(np.square(errors or 0)) + abs(np.mean(errors or 0)))
+                rows.append((log_odds(s.confidence), names[truth] == s.label))
+    odds, is_right = np.reshape(rows, (-1, 2)).T
+    # Platt's targets, so that a few segments which are all right do not give certainty.
+    targets = np.where(is_right, 1 - 1 / (is_right.sum() + 2), 1 / (len(rows) - is_right.sum() + 2))
+
+    def loss(scaling: Array) -> float:
+        logits = scaling[0] * odds + scaling[1]
+        return float((np.logaddexp(0, logits) - targets * logits).sum() + (scaling[0] - 1) ** 2)
+
+    found = minimize(loss, [1, 0], bounds=[(0.1, 10), (-20, 20)])
+    return float(found.fun), round(float(found.x[0]), 3), round(float(found.x[1]), 3)
 
 
 def _searched(

@@ -134,11 +134,11 @@ def test_saving_keeps_everything(fitted, data, tmp_path):
 
 def test_faults_are_named(fitted, data):
     x, y, fresh = data[0][1][:2000], data[1][1][:2000], NetworkHMM(NETWORK)
-    holed = np.where(np.arange(2000)[:, None] == 7, np.nan, x)
+    holed = np.where(np.arange(2000)[:, None] == 7, np.inf, x)
     for call, message in (
         (lambda: fresh.fit([x], [y[1:]]), "2000 frames"),
         (lambda: fresh.fit([x, x], [y]), "2 arrays, but 1"),
-        (lambda: fresh.fit([holed], [y]), "nan in row 7"),
+        (lambda: fresh.fit([holed], [y]), "inf in row 7"),
         (lambda: fresh.fit([x[:, 0]], [y]), "For one feature"),
         (lambda: fresh.fit([x], [np.char.replace(y, "walk", "wakl")]), "Did you mean 'walk'"),
         (lambda: fresh.fit([x], [np.where(y == "run", None, y)]), "No frame is labelled 'run'"),

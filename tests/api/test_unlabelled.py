@@ -127,14 +127,29 @@ def test_what_pandas_and_scikit_learn_hand_over(tmp_path):
 
 
 # The checks of scikit-learn that do not apply, by the reason.
-NOT_APPLICABLE = {}
+NOT_APPLICABLE = {
+    "A frame's class depends on its neighbours": (
+        "check_methods_sample_order_invariance",
+        "check_methods_subset_invariance",
+    ),
+    "The input is refused, but in other words, or as a TypeError": (
+        "check_complex_data",
+        "check_estimators_empty_data_messages",
+        "check_fit2d_1sample",
+        "check_fit2d_predict1d",
+        "check_n_features_in_after_fitting",
+    ),
+}
 
 
 class Unlabelled(NetworkHMM):
-    """The checks make up labels, which are no classes of the network."""
+    """The checks make up labels, which are no classes of the network, and compare numbers."""
 
     def fit(self, X, y=None):
         return super().fit(X)
+
+    def predict(self, X):
+        return np.searchsorted(self.network.names, super().predict(X))
 
     def score(self, X, y=None):
         return super().score(X)
