@@ -84,7 +84,7 @@ def report():
         page.set_input_files(".file", recording)
         page.wait_for_timeout(500)
         page.click(".overview", position={"x": 172, "y": 10})
-        page.wait_for_timeout(9_000)
+        page.wait_for_timeout(7_400)
         page.get_by_role("button", name="Stop").click()
         page.evaluate("scrollTo(0, 0)")
         last = page.get_by_role("button", name="Undo").bounding_box()

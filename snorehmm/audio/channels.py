@@ -30,7 +30,7 @@ class Downmix:
     def __init__(self, channels: int, rate: float) -> None:
         self._covariance = np.zeros((channels, channels))
         self._is_used, self._signs = np.ones(channels, np.bool_), np.ones(channels)
-        self._step = round(rate / _ENVELOPE_RATE)
+        self._step = max(1, round(rate / _ENVELOPE_RATE))
         self._cell = round(_CELL_SECONDS * rate / self._step)
         self._envelope, self._events = np.empty((channels, 0)), np.zeros(channels)
         self._background = np.zeros(channels)

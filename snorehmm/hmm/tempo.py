@@ -1,8 +1,8 @@
 """Durations that follow a recording's own tempo, as a graph that any search can walk.
 
 There is a copy of the network for each of a few tempi. In it a state is a chain of nodes and then a
-loop, so its duration is a fixed part plus a geometric one. A path may change to a neighbouring tempo
-when a segment ends. So the tempo is found with the path, and needs no pass of its own.
+loop, so its duration is a fixed part plus a geometric one. A path may change to a neighbouring
+tempo when a segment ends. So the tempo is found with the path, and needs no pass of its own.
 """
 
 import numpy as np
