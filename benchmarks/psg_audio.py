@@ -1,4 +1,4 @@
-"""Validate a model on whole nights in the layout of PSG-Audio (Korompili et al., 2021).
+"""Validate a model on whole nights in the layout of PSG-Audio.
 
     python benchmarks/psg_audio.py FOLDER [--model NAME] [--channel Mic] [--plot agreement.png]
 

@@ -57,7 +57,15 @@ def report(options: Namespace) -> None:
 
     def reader_of(source: Source) -> Reader | None:
         sound = sounds[source]
-        if options.clips and sound is None and source.path and not kept_clips(source.path):
+        # A night from `listen` has no recording. Among others, it only goes without clips.
+        has_recording = source.head.source or len(sources) == 1
+        if (
+            options.clips
+            and has_recording
+            and not sound
+            and source.path
+            and not kept_clips(source.path)
+        ):
             sound = recording_of(source.path, source.head.source, "--audio")
         return Reader(sound, channel=options.channel) if options.clips and sound else None
 

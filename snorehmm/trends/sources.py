@@ -1,5 +1,6 @@
 """The results that nights are made of. One in a file is read again when needed, to spare memory."""
 
+import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -94,9 +95,8 @@ def replaced(sources: Sequence[Source]) -> Iterator[tuple[Source, Source]]:
     groups: dict[object, list[Source]] = {}
     for source in sources:
         head = source.head
-        stem = source.path and source.path.name.split(".")[0]
-        if (identity := head.source or head.start_time or stem) and not source.is_named:
-            key = identity, head.start_time, round(head.start), round(head.end), source.sleeper
+        if (identity := head.source or _stem(source) or head.start_time) and not source.is_named:
+            key = identity, round(head.start), round(head.end), source.sleeper
             groups.setdefault(key, []).append(source)
     for group in groups.values():
         best = sorted(group, key=_merit, reverse=True)
@@ -105,20 +105,31 @@ def replaced(sources: Sequence[Source]) -> Iterator[tuple[Source, Source]]:
                 yield source, better
 
 
-def _merit(source: Source) -> tuple[float, float]:
+def _stem(source: Source) -> str | None:
+    return re.sub(r"\.checked.*", "", source.path.stem) if source.path else None
+
+
+def _is_recording(source: Source) -> bool:
+    return source.path is not None and not files.has_label_suffix(source.path)
+
+
+def _merit(source: Source) -> tuple[float, bool, float]:
     saved = source.path.stat().st_mtime if source.path and source.path.exists() else 0
-    return sum(end - start for start, end in source.head.checked), saved
+    return sum(b - a for a, b in source.head.checked), not _is_recording(source), saved
 
 
 def _is_version(source: Source, better: Source, group: list[Source]) -> bool:
     """Undated nights of one name and length may be different nights, from a timer."""
     if source.tags and better.tags and source.tags != better.tags:
         return False
-    if source.head.start_time:
-        return True
-    if source.path and better.path and source.path.parent == better.path.parent:
-        return bool(better.head.checked) or not files.has_label_suffix(source.path)
-    return bool(better.head.checked) and not source.head.checked and len(group) == 2
+    if source.began and better.began:
+        return abs(elapsed(source.began, better.began)) < _STAMP_SLACK
+    if _is_recording(source):
+        return not _is_recording(better) and sum(map(_is_recording, group)) == 1
+    originals = [own for own in group if not (own.head.checked or _is_recording(own))]
+    folders = {own.path and own.path.parent for own in (source, better)}
+    is_named_alike = len(folders) == 1 and source.path and _stem(source) == _stem(better)
+    return bool(better.head.checked) and bool(is_named_alike or originals == [source])
 
 
 def overlaps(earlier: Source, later: Source) -> bool:

@@ -205,3 +205,12 @@ def test_other_classes_count_as_snores_by_a_flag(tmp_path, capsys):
     assert (main(command), "--snore" in capsys.readouterr().err) == (1, True)
     assert not main([*command, "--snore", "rattle", "hum"])
     assert json.loads(capsys.readouterr().out)["summaries"][0]["snore_count"] == 2
+
+
+def test_undated_nights_of_a_timer_are_not_taken_for_one(tmp_path, wav):
+    night = snorehmm.segment(wav)
+    for name in ("mon", "tue"):
+        night.save(tmp_path / f"{name}.json")
+    night.relabel(0, 20, "other").with_start_time(FIRST).save(tmp_path / "mon.checked.json")
+    nights = Nights(tmp_path)
+    assert (len(nights), list(nights.left_out)) == (2, ["mon.json"])
