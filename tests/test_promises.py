@@ -131,3 +131,11 @@ def test_a_version_2_result_still_opens_whole():
     assert [s.kind for s in night] == ["room", "beep"] * 4 + ["room"]
     with pytest.raises(snorehmm.LabelError, match=r"lasts 12\.0 s"):
         night.measured(np.tile(BEEPS, 2), sample_rate=RATE)
+
+
+def test_a_sleepers_result_of_version_2_still_opens_whole():
+    path = FROZEN / "result-v2.sleeper.json"
+    night = snorehmm.read_labels(path)
+    assert (night.sleeper, len(night.filter("snore"))) == ("ann", 1)
+    assert night.summary().heard_seconds == 39
+    assert holds(json.loads(night.to_json()), json.loads(path.read_text()))
