@@ -1,6 +1,7 @@
-"""Whose each snore is: two Gaussians with one covariance, trained on the night itself.
+"""Whose each snore is, by models of the two sleepers that are trained on the night itself.
 
-k-means makes a first guess. Then the Gaussians and the sleepers' rhythms are re-estimated in turn.
+Each sleeper has a Gaussian of timbre and place, and a template of where their power lies. k-means
+makes a first guess. Then those and the sleepers' rhythms are re-estimated in turn.
 Probabilities and log odds are those of the second sleeper.
 """
 
@@ -11,12 +12,15 @@ import numpy as np
 
 from snorehmm.runtime.arrays import Array
 from snorehmm.sleepers import rhythm
+from snorehmm.sleepers.templates import divergences, templates_of
 
 _PASSES, _COMPONENTS_TRIED = 6, 3
 # The covariance is shrunk as if so many more snores had this variance, in square decibels.
 _PRIOR_SNORES, _PRIOR_VARIANCE = 20.0, 0.6
 # Log odds for each unit of the log ratio of squared distances. A ratio, since tails are heavy.
 _STEEPNESS = 5.0
+# Nats. A snore that is nearer than this to a template is no likelier for it.
+_USUAL_DIVERGENCE = 0.02
 FEWEST_SNORES = 3
 
 
@@ -48,10 +52,11 @@ class Gaussians(NamedTuple):
 
 @dataclass(frozen=True)
 class Snores:
-    """`prior` is the log odds from anything but `features` and rhythm."""
+    """`prior` is the log odds from anything but the sounds and their rhythm."""
 
     onsets: Array
     features: Array
+    distributions: Array
     prior: Array | float = 0.0
 
     def decoded(self, log_odds: Array) -> Array:
@@ -61,12 +66,19 @@ class Snores:
         periods = rhythm.period(first), rhythm.period(second)
         return rhythm.posteriors(self.onsets, log_odds, periods)
 
+    def log_odds(self, guess: Array) -> Array:
+        """Of two snores at once, the Gaussians may choose either. Templates choose the louder."""
+        templates = templates_of(self.distributions, guess >= 0.5)
+        first, second = np.log(_USUAL_DIVERGENCE + divergences(self.distributions, templates)).T
+        by_features = Gaussians.fitted(self.features, guess).log_odds(self.features)
+        return np.asarray(by_features + _STEEPNESS * (first - second))
+
     def refined(self, guess: Array) -> Array:
         for _ in range(_PASSES):
             if not fewer(guess):
                 break
             old = guess
-            guess = self.decoded(Gaussians.fitted(self.features, old).log_odds(self.features))
+            guess = self.decoded(self.log_odds(old))
             if np.abs(guess - old).max() < 0.05:
                 break
         return guess

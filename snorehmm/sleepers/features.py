@@ -73,3 +73,12 @@ def nearness(spectra: Array, noise: Array) -> Array:
     weights = 1 / (1 + _CLEAR / ratios.mean(axis=-2)) ** 2
     differences = _DECIBELS * np.log(ratios[..., 1, :] / ratios[..., 0, :])
     return np.asarray((weights * differences).sum(axis=-1) / weights.sum(axis=-1))
+
+
+def distribution(spectra: Array, noise: Array) -> Array:
+    """(sounds, the bands of each channel): the shares of each sound's power, less the room's."""
+    power = np.maximum(spectra - noise, 0.1 * noise)[:, :2].astype(np.float64)
+    if len(noise) == 2:  # Phones differ in gain.
+        power /= noise.sum(axis=1, keepdims=True)
+    power = power.reshape(len(power), min(2, len(noise)) * BANDS)
+    return np.asarray(power / power.sum(axis=1, keepdims=True))

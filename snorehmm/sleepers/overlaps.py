@@ -20,6 +20,7 @@ from snorehmm.runtime.arrays import Array
 from snorehmm.segments import Segment, decibels
 from snorehmm.sleepers import features, rhythm
 from snorehmm.sleepers.attribution import FEWEST_SNORES, fewer
+from snorehmm.sleepers.templates import mixture_weights, templates_of
 from snorehmm.sleepers.tracks import SLICE_SECONDS, Track
 
 # A snore is one of two at once only if both sleepers snored within so many seconds of it.
@@ -35,6 +36,8 @@ _LONGEST_SLICES, _BONUS = 50, 5.0
 _NO_SNORE = 2.0
 # A snore with less of the power than this is a guess.
 _LEAST_SHARE = 0.15
+# A snore is a solo if the other's share of its power is under this, or under the median.
+_PURE_SHARE = 0.05
 _BETWEEN_SLICES = 25
 
 
@@ -60,21 +63,32 @@ def parted(track: Track, probabilities: Array) -> tuple[Array, list[list[Segment
         return np.where(owners, *(_distances(middles, own) for own in times))
 
     times = [middles[owners == who] for who in (0, 1)]
-    for who, found in enumerate(_apart(track, _solos(snores, owners, to_other(times)), snores, 0)):
+    solos = _solos(snores, owners, to_other(times), _is_pure(track, owners))
+    for who, found in enumerate(_apart(track, solos, snores, 0)):
         new = midpoints(found)
         gaps = np.diff(new, prepend=-np.inf, append=np.inf)
         times[who] = np.sort(np.append(times[who], new[np.minimum(gaps[1:], gaps[:-1]) < _REACH]))
     is_mixed = to_other(times) < _REACH
     if not is_mixed.any():
         return is_mixed, [[], []]
-    solos = _solos(snores, owners, to_other(times))
+    solos = _solos(snores, owners, to_other(times), np.ones(len(snores), bool))
     return is_mixed, _apart(track, solos, list(compress(snores, is_mixed)), _LEAST_SHARE)
 
 
-def _solos(snores: list[Segment], owners: Array, to_other: Array) -> list[list[Segment]]:
-    """Each sleeper's snores that are far from the other's; at least the further half."""
+def _is_pure(track: Track, owners: Array) -> Array:
+    distributions = features.distribution(track.means(track.snores), track.noise)
+    weights = mixture_weights(distributions, templates_of(distributions, owners))
+    others = np.where(owners, *weights.T)
+    medians = np.where(owners, np.median(others[owners]), np.median(others[~owners]))
+    return np.asarray(others <= np.maximum(medians, _PURE_SHARE))
+
+
+def _solos(
+    snores: list[Segment], owners: Array, to_other: Array, is_pure: Array
+) -> list[list[Segment]]:
+    """Each sleeper's pure snores that are far from the other's; at least the further half."""
     solos = []
-    for own in (~owners, owners):
+    for own in (~owners & is_pure, owners & is_pure):
         limit = min(_REACH / 2, np.percentile(to_other[own], 50, method="lower"))
         solos.append(list(compress(snores, own & (to_other >= limit))))
     return solos

@@ -29,7 +29,10 @@ def _snores(track: Track, sounds: list[Segment], examples: Examples) -> Snores:
     onsets, prior = np.array([s.start for s in sounds]), np.zeros(len(sounds))
     for sign, own in zip((-1, 1), map(set, examples), strict=True):
         prior[[s in own for s in sounds]] = sign * _CERTAIN
-    return Snores(onsets, features.of_sounds(track.means(sounds), track.noise), prior)
+    spectra, noise = track.means(sounds), track.noise
+    return Snores(
+        onsets, features.of_sounds(spectra, noise), features.distribution(spectra, noise), prior
+    )
 
 
 def is_shared(track: Track, sounds: list[Segment]) -> Array:

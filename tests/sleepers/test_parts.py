@@ -2,10 +2,11 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.stats import entropy
 
 from snorehmm import Segment
 from snorehmm.segments import Timeline
-from snorehmm.sleepers import rhythm
+from snorehmm.sleepers import rhythm, templates
 from snorehmm.sleepers.alignment import aligned
 from snorehmm.sleepers.tracks import BANDS, SLICE_SECONDS, Track
 
@@ -22,6 +23,18 @@ def test_whose_turn_it_is_equals_enumeration(seed):
             weights[row] *= np.exp(rhythm.log_density(intervals, period).sum())
     expected = weights @ paths / weights.sum()
     assert rhythm.posteriors(onsets, log_odds, periods) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_templates_give_back_the_shares_that_two_snores_were_mixed_in(seed):
+    rng = np.random.default_rng(seed)
+    voices, shares = rng.dirichlet(np.full(BANDS, 0.4), 2), np.array([0, 0, 0.3, 0.8, 1, 1])
+    sounds = np.column_stack([1 - shares, shares]) @ voices
+    found = templates.templates_of(sounds, shares > 0.5)
+    assert found == pytest.approx(voices)
+    assert templates.mixture_weights(sounds, found)[:, 1] == pytest.approx(shares, abs=0.01)
+    expected = [[entropy(sound, voice) for voice in voices] for sound in sounds]
+    assert templates.divergences(sounds, found) == pytest.approx(np.array(expected), abs=1e-9)
 
 
 def track(onsets, hours, seed):
