@@ -10,7 +10,7 @@ import re
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
 from html import unescape
 from typing import IO, NamedTuple
@@ -37,6 +37,7 @@ _CHUNK_BYTES, _LONGEST_TAG = 2**22, 2**14
 _APPLE_SLEEP = re.compile(rb'type="HKCategoryTypeIdentifierSleepAnalysis"')
 _TAG = re.compile(rb'<Record((?:\s+\w+="[^"]*")+)\s*/?>')
 _ANDROID_EVENT = re.compile(r"([A-Z][A-Z_0-9]*)-(\d{12,13})(?:-.*)?")
+_ANDROID_MEASUREMENTS = ("DHA", "LUX", "HR", "HRV", "SPO2", "RR", "DEVICE")
 _ANDROID_STAGE = re.compile(r"(DEEP|LIGHT|REM|AWAKE)_(START|END)")
 
 
@@ -51,11 +52,14 @@ def _name(word: str) -> str:
     return _NAMES.get(word.lower(), word.lower())
 
 
-def _night(stages: Iterable[_Stage], request: Request, usual_tier: str | None = None) -> Parsed:
-    began, found = request.start_time, list(stages)
-    if not found:
-        raise request.error(None, "it holds no sleep stages.")
-    first, last = (pick((s.start for s in found), key=datetime.timestamp) for pick in (min, max))
+def _night(
+    stages: Sequence[_Stage], request: Request, tracked: Sequence[_Stage] | None = None
+) -> Parsed:
+    """`tracked` are the nights of an app whose tiers are parts of one record, and not rivals."""
+    began, spans = request.start_time, tracked or stages
+    if not stages:
+        raise request.error(None, "it holds no sleep stages or events.")
+    first, last = (pick((s.start for s in spans), key=datetime.timestamp) for pick in (min, max))
     dates = f"the nights of {evening_of(first)} to {evening_of(last)}"
     if began is None and elapsed(first, last) > _LONGEST_NIGHT:
         raise StartTimeNeededError(
@@ -63,23 +67,26 @@ def _night(stages: Iterable[_Stage], request: Request, usual_tier: str | None = 
             f"the recording's own."
         )
     origin, length = began or first, request.duration or _LONGEST_NIGHT
+
+    def within(given: Iterable[_Stage]) -> Iterator[tuple[str, Segment]]:
+        for stage in given:
+            start, end = (elapsed(origin, moment) for moment in stage[:2])
+            if start < length and (end > 0 or start == 0) and start <= end:
+                yield stage.tier, Segment(max(start, 0), min(end, length), stage.label)
+
     tiers: dict[str, list[Segment]] = {}
-    for stage in found:
-        start, end = (elapsed(origin, moment) for moment in stage[:2])
-        if start < length and (end > 0 or start == 0) and start <= end:
-            segment = Segment(max(start, 0), min(end, length), stage.label)
-            tiers.setdefault(stage.tier, []).append(segment)
+    for tier, segment in within(stages):
+        tiers.setdefault(tier, []).append(segment)
     if not tiers:
         raise request.error(None, f"it has nothing from {origin:%Y-%m-%d %H:%M} on, only {dates}.")
     names = sorted(tiers)
     if request.tier is not None:
-        tier = names[request.chosen_tier(names)]
-    elif usual_tier and usual_tier not in tiers:
-        raise request.error(None, f"it has no stages for {origin:%Y-%m-%d}, only events.")
-    else:
-        tier = usual_tier or max(names, key=lambda name: _detail(tiers[name]))
-    rows = [Row(s.start, s.end, s.label) for s in _flattened(tiers[tier])]
-    return Parsed(rows, start_time=origin)
+        names = [names[request.chosen_tier(names)]]
+    elif tracked is None:
+        names = [max(names, key=lambda name: _detail(tiers[name]))]
+    rows = [Row(s.start, s.end, s.label) for name in names for s in _flattened(tiers[name])]
+    end = max((night.end for _, night in within(tracked or ())), default=0.0)
+    return Parsed(rows, end=end, start_time=origin)
 
 
 def _detail(stages: list[Segment]) -> list[float]:
@@ -190,19 +197,30 @@ def is_sleep_as_android(text: str) -> bool:
 
 def read_sleep_as_android(text: str, request: Request) -> Parsed:
     """Each night has a header and a row, which ends in cells such as DEEP_START-1774739400000."""
-    stages: list[_Stage] = []
+    stages, nights = list[_Stage](), list[_Stage]()
     delimiter = next(c for c in text if c in ",;\t")
     try:
         for cells in csv.reader(io.StringIO(text), delimiter=delimiter):
             if len(cells) > 15 and cells[0] not in ("Id", ""):
-                zone = _zone(cells[1])
-                end = datetime.strptime(cells[3].replace(". ", "."), "%d.%m.%Y %H:%M")
-                stages += _android_stages(cells[15:], zone, end.replace(tzinfo=zone))
-    except (ValueError, LookupError, OSError, csv.Error) as error:
+                nights.append(_android_night(cells))
+                stages += _android_stages(cells[15:], nights[-1])
+    except (ValueError, LookupError, OSError, OverflowError, csv.Error) as error:
         raise request.error(
             None, f"it is a damaged export of Sleep as Android ({error})."
         ) from error
-    return _night(stages, request, "stages")
+    return _night(stages, request, nights)
+
+
+def _android_night(cells: list[str]) -> _Stage:
+    """The Id is the start in milliseconds, unless the night or the file was edited."""
+    zone = _zone(cells[1])
+    start, end = (
+        datetime.strptime(cell.replace(". ", "."), "%d.%m.%Y %H:%M").replace(tzinfo=zone)
+        for cell in cells[2:4]
+    )
+    if cells[0].isdecimal() and 0 <= int(cells[0]) / 1000 - start.timestamp() < 60:
+        start = datetime.fromtimestamp(int(cells[0]) / 1000, zone)
+    return _Stage(start, end, "")
 
 
 def _zone(name: str) -> tzinfo:
@@ -211,14 +229,16 @@ def _zone(name: str) -> tzinfo:
     return ZoneInfo(name)
 
 
-def _android_stages(cells: list[str], zone: tzinfo, end: datetime) -> Iterator[_Stage]:
+def _android_stages(cells: list[str], night: _Stage) -> Iterator[_Stage]:
     """A stage whose end was not written lasts until the next stage of sleep begins."""
     found = [(int(m[2]), m[1]) for cell in cells if (m := _ANDROID_EVENT.fullmatch(cell))]
     begun: dict[str, datetime] = {}
     for milliseconds, name in sorted(found, key=lambda e: (e[0], e[1].endswith("START"))):
-        moment = datetime.fromtimestamp(milliseconds / 1000, zone)
+        moment = datetime.fromtimestamp(milliseconds / 1000, night.start.tzinfo)
         if not (stage := _ANDROID_STAGE.fullmatch(name)):
-            if name not in ("DHA", "LUX", "HR", "HRV", "SPO2", "RR", "DEVICE"):  # Measurements.
+            # A row may hold events of another day. Its end is only given to the minute.
+            is_own = elapsed(night.start, moment) >= 0 and elapsed(night.end, moment) < 60
+            if is_own and name not in _ANDROID_MEASUREMENTS:
                 yield _Stage(moment, moment, name.lower().replace("_", " "), "events")
             continue
         label, is_start = stage[1].lower(), stage[2] == "START"
@@ -227,4 +247,4 @@ def _android_stages(cells: list[str], zone: tzinfo, end: datetime) -> Iterator[_
             yield _Stage(begun.pop(old), moment, old, "stages")
         if is_start:
             begun[label] = moment
-    yield from (_Stage(start, end, label, "stages") for label, start in begun.items())
+    yield from (_Stage(start, night.end, label, "stages") for label, start in begun.items())

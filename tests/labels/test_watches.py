@@ -103,5 +103,20 @@ def test_sleep_as_android(tmp_path):
         + ",".join([*cells, '"LUX-1772402400500-1.2E-3"'])
         + '\n,,,,,,,,,,,,,,,"652.8","152.6"\n'
     )
-    assert triples(read_text(tmp_path, text, "sleep-export.csv", start_time=BEGAN)) == STAGES
+    whole = read_text(tmp_path, text, "sleep-export.csv", start_time=BEGAN)
+    assert triples(whole) == sorted([*STAGES, (900, 900, "snoring")])
+    assert triples(read_text(tmp_path, text, "a.csv", tier="stages")) == STAGES
     assert triples(read_text(tmp_path, text, "a.csv", tier="events")) == [(900, 900, "snoring")]
+
+
+@pytest.mark.parametrize(("identity", "late"), [("1772402407500", 7.5), ("1.7724E+12", 0)])
+def test_sleep_as_androids_events_count_from_the_start_of_tracking(tmp_path, identity, late):
+    events = ("SNORING", 20), ("COUGH", 50), ("TALK", -80_000), ("TRACKING_STOPPED", 90_000)
+    text = (
+        "Id,Tz,From,To,Sched,Hours,Rating,Comment,Framerate,Snore,Noise,Cycles,DeepSleep,LenAdjust,"
+        f"Geo{',Event' * 4}\n{identity},Europe/Paris,01. 03. 2026 23:00,02. 03. 2026 0:00{',' * 12}"
+        + ",".join(f"{name}-{int(1000 * (BEGAN.timestamp() + at))}" for name, at in events)
+    )
+    night = read_text(tmp_path, text, "sleep-export.csv")
+    assert [(s.start + late, s.label) for s in night] == [(20, "snoring"), (50, "cough")]
+    assert (night.start_time.timestamp(), night.end) == (BEGAN.timestamp() + late, 3600 - late)
