@@ -1,16 +1,17 @@
 """The model file: a zip of plain arrays, one of which holds a JSON header. Never a pickle."""
 
+import io
 import json
 import tokenize
 import zipfile
 import zlib
 from collections.abc import Mapping
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from snorehmm.errors import ModelError
-from snorehmm.files import PathLike, open_to_read, printable, replacing
+from snorehmm.files import PathLike, name_of, reading, write_content
 from snorehmm.runtime.arrays import Array
 
 FORMAT, VERSION = "snorehmm-model", 3
@@ -22,17 +23,20 @@ _DAMAGE = (
 
 
 def write(
-    path: PathLike, header: Mapping[str, Any], arrays: Mapping[str, Array], overwrite: bool
+    path: PathLike | IO[bytes],
+    header: Mapping[str, Any],
+    arrays: Mapping[str, Array],
+    overwrite: bool,
 ) -> None:
     text = json.dumps({"format": FORMAT, "version": VERSION, **header}, allow_nan=False)
     named: dict[str, Any] = {"header": np.frombuffer(text.encode(), np.uint8), **arrays}
-    with replacing(path, overwrite) as scratch, scratch.open("wb") as file:
-        np.savez_compressed(file, **named)
+    np.savez_compressed(archive := io.BytesIO(), **named)
+    write_content(path, archive.getvalue(), overwrite)
 
 
-def read(path: PathLike) -> tuple[dict[str, Any], "Arrays"]:
-    name = printable(path)
-    with open_to_read(path) as file:
+def read(path: PathLike | IO[bytes]) -> tuple[dict[str, Any], "Arrays"]:
+    name = name_of(path)
+    with reading(path) as file:
         try:
             with zipfile.ZipFile(file) as archive:
                 if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:

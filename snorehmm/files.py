@@ -1,5 +1,6 @@
 """Reading with clear errors, and writing that never leaves half a file."""
 
+import inspect
 import io
 import os
 import re
@@ -42,6 +43,44 @@ def printable(name: object) -> str:
 def file_safe(name: str) -> str:
     """A user's word as part of a file name, on any system."""
     return re.sub(r"[^\w-]+", "_", name)[:40]
+
+
+def name_of(file: object) -> str:
+    """Of a path or an open file, for messages."""
+    name = file if isinstance(file, str | os.PathLike) else getattr(file, "name", None)
+    return printable(os.fspath(name)) if isinstance(name, str | os.PathLike) else "The file object"
+
+
+def refuse_async(given: object) -> None:
+    if inspect.iscoroutine(given) or inspect.iscoroutinefunction(getattr(given, "read", None)):
+        raise InvalidTypeError(
+            f"{type(given).__name__} is read asynchronously. Pass its bytes, "
+            f"`await upload.read()`, or the plain file under it, `upload.file`."
+        )
+
+
+@contextmanager
+def reading(source: PathLike | IO[Any]) -> Iterator[BinaryIO]:
+    """A path or an open file, as bytes from its start. The caller's file is left open."""
+    refuse_async(source)
+    if not is_readable(source):
+        with open_to_read(cast(PathLike, source)) as file:
+            yield file
+        return
+    try:
+        if can_seek := getattr(source, "seekable", bool)():
+            source.seek(0)
+        content = source.read(0)
+        if isinstance(content, str) or not can_seek:
+            content = source.read()
+            source = io.BytesIO(content.encode() if isinstance(content, str) else content)
+    except (OSError, ValueError) as error:
+        raise FileAccessError(f"Cannot read {name_of(source)}: {error}.") from error
+    yield cast(BinaryIO, source)
+
+
+def is_readable(source: object) -> TypeGuard[IO[Any]]:
+    return hasattr(source, "read") and not isinstance(source, str | os.PathLike)
 
 
 def open_to_read(path: PathLike) -> BinaryIO:

@@ -15,7 +15,7 @@ from snorehmm import checks
 from snorehmm.clock import Moment, clock_column
 from snorehmm.display import span_text
 from snorehmm.errors import LabelError
-from snorehmm.files import PathLike, printable
+from snorehmm.files import PathLike, name_of
 from snorehmm.labels import files, native
 from snorehmm.labels.correcting import corrected
 from snorehmm.labels.names import LabelMap, spellings
@@ -1040,7 +1040,7 @@ def timeline_of(result: Segmentation) -> Timeline:
 
 
 def read_labels(
-    path: PathLike,
+    path: PathLike | IO[Any],
     *,
     tier: str | int | None = None,
     recording: str | None = None,
@@ -1054,12 +1054,12 @@ def read_labels(
 
     Parameters
     ----------
-    path : path
+    path : path, or open file
         In any format that `Segmentation.save` writes, or subtitles, a sleep study's XML, a watch's
         export or another tool's table. It is recognised by its contents.
     tier : str or int, optional
         For a TextGrid or ELAN table with several tiers: a name, or a number from 1. For Apple
-        Health, the device; for Sleep as Android, "stages" or "events".
+        Health, the device; for Sleep as Android, only its "stages" or "events".
     recording : str, optional
         For a file that labels several recordings.
     column : str, optional
@@ -1100,7 +1100,7 @@ def read_labels(
     )
     if labels.order:
         raise LabelError(
-            f"{printable(path)} gives the order of its labels but no times. "
+            f"{name_of(path)} gives the order of its labels but no times. "
             f"Use it with train() or align()."
         )
     if duration is None:

@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, replace
-from typing import Any, Literal, Self
+from typing import IO, Any, Literal, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -427,12 +427,12 @@ class NetworkHMM(BaseEstimator):  # type: ignore[misc]
         """
         return exchange.exported(self._fitted())
 
-    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+    def save(self, path: PathLike | IO[bytes], *, overwrite: bool = False) -> None:
         """Write a ``.npz`` file, whole or not at all, that `load_model` reads.
 
         Parameters
         ----------
-        path : path
+        path : path, or open binary file
         overwrite : bool
             Whether to replace an existing file.
 

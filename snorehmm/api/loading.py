@@ -5,13 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from functools import cache
-from typing import Any, TypeAlias
+from typing import IO, Any, TypeAlias, cast
 
 from snorehmm import checks, container, methods
 from snorehmm.api.model import Model
 from snorehmm.decoding.method import Method
 from snorehmm.errors import InvalidTypeError, MissingFileError, ModelError
-from snorehmm.files import PathLike, as_path, printable
+from snorehmm.files import PathLike, as_path, is_readable, name_of
 from snorehmm.legacy.migration import migrated
 from snorehmm.methods import BUNDLED_FOLDER
 from snorehmm.model.stored import UnusableError
@@ -20,13 +20,13 @@ ModelLike: TypeAlias = PathLike | Method
 
 
 def load_model(
-    model: PathLike = "default", *, feature_function: Callable[[Any], Any] | None = None
+    model: PathLike | IO[bytes] = "default", *, feature_function: Callable[[Any], Any] | None = None
 ) -> Any:
     """A bundled model by name, or one from a ``.npz`` file, checked as it is read.
 
     Parameters
     ----------
-    model : str or path
+    model : str, path or open binary file
         "default", "duckitt", "dafna", "sun", "formant", "snorebox", or a file's path.
     feature_function : callable, optional
         The function of the model's `OwnFeatures`, if it has one. A file holds no code, only the
@@ -50,9 +50,9 @@ def load_model(
     """
     if isinstance(model, str) and model in methods.NAMES:
         model = BUNDLED_FOLDER / f"{model}.npz"
-    if not as_path(model).exists():
+    if not (is_readable(model) or as_path(cast(PathLike, model)).exists()):
         raise MissingFileError(
-            f"The model {printable(model)!r} is neither a file nor one of "
+            f"The model {name_of(model)!r} is neither a file nor one of "
             f"{checks.quoted(methods.NAMES)}.{checks.did_you_mean(str(model), methods.NAMES)}"
         )
     header, arrays = container.read(model)
@@ -69,19 +69,19 @@ def load_model(
 
         maker = NetworkHMM
     if feature_function is not None and kind != "hmm":
-        raise ModelError(f"{printable(model)} takes no feature_function.")
+        raise ModelError(f"{name_of(model)} takes no feature_function.")
     if maker is None:
-        raise ModelError(f"{printable(model)} is of an unknown kind, {kind!r}. Upgrade snorehmm.")
+        raise ModelError(f"{name_of(model)} is of an unknown kind, {kind!r}. Upgrade snorehmm.")
     try:
         if header["version"] < container.VERSION and not named:
             header, arrays = migrated(header, arrays)
         return maker._restored(header, arrays, *[feature_function] * (kind == "hmm"))
     except UnusableError as error:
-        raise ModelError(f"Cannot open {printable(model)}. {error}") from error
+        raise ModelError(f"Cannot open {name_of(model)}. {error}") from error
     except (ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:
         reason = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise ModelError(
-            f"{printable(model)} is a damaged model: {reason}. Copy or train it again."
+            f"{name_of(model)} is a damaged model: {reason}. Copy or train it again."
         ) from error
 
 
@@ -100,5 +100,5 @@ def resolved(model: ModelLike | None) -> Method:
         _shared(model or "default") if model in (None, *methods.NAMES) else load_model(model or "")
     )
     if not isinstance(found, Method):
-        raise ModelError(f"{printable(model)} is a NetworkHMM, which takes arrays and not sound.")
+        raise ModelError(f"{name_of(model)} is a NetworkHMM, which takes arrays and not sound.")
     return found

@@ -1,6 +1,5 @@
 """One reader for arrays, files and lists of files."""
 
-import inspect
 import io
 import math
 import os
@@ -29,8 +28,8 @@ from snorehmm.audio.source import (
     silence,
 )
 from snorehmm.clock import elapsed
-from snorehmm.errors import AudioError, InvalidTypeError, InvalidValueError, SnoreHMMWarning
-from snorehmm.files import PathLike, explained, open_to_read, printable
+from snorehmm.errors import AudioError, InvalidValueError, SnoreHMMWarning
+from snorehmm.files import PathLike, explained, name_of, open_to_read, refuse_async
 from snorehmm.segments import ClockSource, Finding
 
 # Stamps hold whole seconds, and recorders take a moment to open the next file.
@@ -51,17 +50,8 @@ def files_of(audio: object) -> list[Any]:
 
 
 def _as_file(given: Any) -> Any:
-    if inspect.iscoroutinefunction(getattr(given, "read", None)):
-        raise InvalidTypeError(
-            f"{type(given).__name__} is read asynchronously. Pass its bytes, "
-            f"`await upload.read()`, or the plain file under it, `upload.file`."
-        )
+    refuse_async(given)
     return io.BytesIO(given) if isinstance(given, bytes | bytearray) else given
-
-
-def _name(file: Any) -> str:
-    name = file if isinstance(file, str | os.PathLike) else getattr(file, "name", None)
-    return printable(os.fspath(name)) if isinstance(name, str | os.PathLike) else "The file object"
 
 
 def _between(earlier: datetime | time, later: datetime | time) -> float:
@@ -94,6 +84,7 @@ class Reader:
     expected_seconds: float | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
+        refuse_async(self.audio)
         if isinstance(self.audio, memoryview) and self.audio.format == "B" and not self.sample_rate:
             self.audio = self.audio.tobytes()
         if files := files_of(self.audio):
@@ -114,7 +105,7 @@ class Reader:
     def name(self) -> str:
         files = files_of(self.audio)
         more = f" and {len(files) - 1} more" if len(files) > 1 else ""
-        return _name(files[0]) + more if files else "The audio"
+        return name_of(files[0]) + more if files else "The audio"
 
     @property
     def source(self) -> str | None:
@@ -187,7 +178,7 @@ class Reader:
         # Where the last file with a stamp began, on the clock and in the night.
         before: tuple[datetime | time, float] | None = None
         for number, file in enumerate(files):
-            name = _name(file)
+            name = name_of(file)
             with ExitStack() as cleanup:
                 with explained(f"Cannot read {name}"):
                     source = open_file(file, name, self.channel, self._reporter(name), cleanup)

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
+from typing import IO, Any
 
 from snorehmm import container
 from snorehmm.files import PathLike
@@ -40,12 +40,12 @@ class Method(ABC):
     def classes(self) -> tuple[str, ...]:
         """The labels that it gives."""
 
-    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+    def save(self, path: PathLike | IO[bytes], *, overwrite: bool = False) -> None:
         """Write a ``.npz`` file, whole or not at all, that `load_model` reads.
 
         Parameters
         ----------
-        path : path
+        path : path, or open binary file
         overwrite : bool
             Whether to replace an existing file.
 

@@ -1,13 +1,14 @@
 """Choosing the format, and turning a file's rows into segments."""
 
 import math
+import os
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, cast
 
 from snorehmm import checks
 from snorehmm.clock import elapsed
@@ -18,8 +19,10 @@ from snorehmm.files import (
     as_path,
     explained,
     is_buffer,
-    open_to_read,
+    is_readable,
+    name_of,
     printable,
+    reading,
     write_content,
 )
 from snorehmm.labels import (
@@ -109,7 +112,7 @@ def from_json(text: str | bytes) -> Timeline:
 
 
 def read(
-    path: PathLike,
+    path: PathLike | IO[Any],
     tier: str | int | None = None,
     recording: str | None = None,
     column: str | None = None,
@@ -120,17 +123,18 @@ def read(
     duration: float | None = None,
 ) -> LabelFile:
     """The contents decide the format; the suffix only settles what they leave open."""
-    file = as_path(path)
+    file = Path(name_of(path)) if is_readable(path) else as_path(cast(PathLike, path))
     request = Request(printable(file), tier, recording, column, is_guess, start_time, duration)
-    with open_to_read(file) as opened, explained(f"Cannot read {request.name}"):
+    with reading(path) as opened, explained(f"Cannot read {request.name}"):
         data = opened.read(256)
         if is_edf(data):
             return _checked(edf.read_edf(opened, request), request, label_map)
         if watches.is_apple_health(data, opened):
             return _checked(watches.read_apple_health(opened, request), request, label_map)
-        if file.stat().st_size > MOST_BYTES:
+        if opened.seek(0, os.SEEK_END) > MOST_BYTES:
             raise request.error(None, f"label files may be up to {MOST_BYTES >> 20} MB.")
-        text = decoded(data + opened.read(), request.name, encoding)
+        opened.seek(0)
+        text = decoded(opened.read(), request.name, encoding)
     if not text.strip() and file.suffix.lower() in (".json", ".textgrid", ".edf", ".xml", ".rml"):
         raise request.error(None, "it is empty. Save or copy it again.")
     if watches.is_fitbit(text):

@@ -9,6 +9,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -100,3 +101,45 @@ def test_lines_reach_an_mqtt_broker():
 def test_the_command_that_compiles_names_its_folder(capsys):
     assert not main(["compile", "--json"])
     assert list(Path(json.loads(capsys.readouterr().out)["folder"]).rglob("rhythm*.nbi"))
+
+
+class Pipe(io.BytesIO):
+    def seekable(self):
+        return False
+
+
+@pytest.mark.parametrize("form", ["json", "csv", "textgrid", "audacity", "edf"])
+@pytest.mark.parametrize("kind", [io.BytesIO, io.StringIO, Pipe])
+def test_labels_come_back_from_an_open_file(form, kind):
+    marks = snorehmm.Segmentation([snorehmm.Segment(1.5, 2.5, "ronflé")])
+    if (form, kind) == ("edf", io.StringIO):
+        with pytest.raises(TypeError, match="binary"):
+            marks.save(kind(), format=form)
+        return
+    marks.save(file := kind(), format=form)
+    file = Pipe(file.getvalue()) if kind is Pipe else file
+    assert [(s.start, s.end, s.label) for s in snorehmm.read_labels(file)] == [(1.5, 2.5, "ronflé")]
+    assert not file.closed
+
+
+def test_a_model_comes_back_from_an_open_file():
+    model, sound = snorehmm.load_model("duckitt"), snorehmm.synthetic.night(10)[0]
+    model.save(file := io.BytesIO())
+    first, second = (
+        snorehmm.segment(sound, sample_rate=16_000, model=m)
+        for m in (model, snorehmm.load_model(file))
+    )
+    assert first == second
+    with pytest.raises(snorehmm.ModelError, match="The file object is not a snorehmm model"):
+        snorehmm.load_model(io.BytesIO(b"nothing"))
+    file.close()
+    with pytest.raises(snorehmm.SnoreHMMError, match="closed"):
+        snorehmm.load_model(file)
+
+
+def test_a_read_that_was_not_awaited_says_so():
+    async def read():
+        return b""
+
+    with closing(read()) as pending, pytest.raises(TypeError, match="await upload"):
+        snorehmm.segment(pending)
