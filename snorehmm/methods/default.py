@@ -38,6 +38,8 @@ RECIPE = Recipe(
 )
 # A breath, a cough or speech is named only if it is twice as likely as all other sounds.
 FALLBACK = Fallback("other", 2 / 3, ("breath", "cough", "speech"))
+# The scenes are crowded with imitations of snoring. At full weight they cost a sleeper's snores.
+RIVAL_WEIGHTS = dict.fromkeys(("duvet", "other", "cough", "speech"), 0.5)
 SCENES, ENCODER_SCENES = 4500, 900
 
 
@@ -46,7 +48,7 @@ def fit(corpus: Corpus) -> Fitted:
     fitted = fit_network(scenes, NETWORK, replace(RECIPE, seed=corpus.seed))
     verifier = fitted.parameters.verifier
     if isinstance(verifier, NeuralVerifier):
-        verifier = replace(verifier, fallback=FALLBACK)
+        verifier = replace(verifier, fallback=FALLBACK, rival_weights=RIVAL_WEIGHTS)
     return fitted._replace(parameters=replace(fitted.parameters, verifier=verifier))
 
 

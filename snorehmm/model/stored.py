@@ -126,7 +126,7 @@ def restored(header: dict[str, Any], arrays: Arrays, function: Any = None) -> Pa
         _transitions(arrays, layout.units),
         layout.target,
         layout.quiet,
-        weights=_weights(header["weights"]),
+        weights=_weights(header["weights"], header["context"] is not None),
         cycle=None if header["cycle"] is None else _cycle(**header["cycle"]),
         tempo=_tempo(header["tempo"], len(shape.names), features) if header.get("tempo") else None,
         lessons=header["lessons"] and Lessons.restored(header["lessons"], arrays.under("lessons")),
@@ -144,12 +144,12 @@ def _part(name: str, header: dict[str, Any] | None, arrays: Arrays, layout: Layo
     return _PARTS[name][header["kind"]].restored(header, arrays.under(name), layout)
 
 
-def _weights(header: dict[str, Any]) -> Weights:
+def _weights(header: dict[str, Any], has_context: bool) -> Weights:
     lowest = {"mixtures": 0.0, "context": 0.0, "temperature": 1e-9}
     weights = Weights(
         **{n: checks.number(n, v, lowest.get(n, -1e3), 1e3) for n, v in header.items()}
     )
-    if not weights.mixtures + weights.context:
+    if not weights.mixtures + has_context * weights.context:
         raise ValueError("none of its scores has any weight")
     return weights
 

@@ -25,7 +25,7 @@ from snorehmm.sleepers.tracks import SLICE_SECONDS, Track
 
 # A snore is one of two at once only if both sleepers snored within so many seconds of it.
 _REACH = 10.0
-_SUMS, _HIDDEN, _EPOCHS, _GAIN_DB = 12_000, 48, 15, 4.0
+_SUMS, _HIDDEN, _EPOCHS, _GAIN_DB = 12_000, 48, 30, 4.0
 _CONTEXT = np.array([-2, 0, 2])
 # Slices' log odds are far from independent.
 _SCALE, _MOST_LOG_ODDS = 0.5, 5.0

@@ -35,10 +35,11 @@ def every_four_seconds(chances, **options):
     return [sound(4 * number, chance, **options) for number, chance in enumerate(chances)]
 
 
-def verified(sounds, bouts=BOUTS, reached_every=1000):
+def verified(sounds, bouts=BOUTS, reached_every=1000, **settings):
     """Through a verifier that repeats each sound's own evidence, with silence between them."""
     hidden = Affine(np.eye(cue_count(4), 4, dtype="f4"), np.full(4, 30, "f4"))
     verifier = NeuralVerifier(hidden, Affine(np.eye(4, dtype="f4"), np.zeros(4, "f4")), 0, 1, bouts)
+    verifier = replace(verifier, **settings)
     items, ends = [], [item.segment.start for item in sounds[1:]] + [sounds[-1].segment.end + 1]
     for number, (item, end) in enumerate(zip(sounds, ends, strict=True)):
         quiet = Segment(item.segment.end, end, "silence", -60)
@@ -74,6 +75,12 @@ def test_fewer_sounds_are_wrong_in_a_night_that_has_bouts(seed):
 def test_only_an_uncertain_sound_follows_the_bout(before, chance, alone, in_bouts):
     sounds = every_four_seconds([before] * 12 + [chance])
     assert [verified(sounds, bouts)[-1].label for bouts in (None, BOUTS)] == [alone, in_bouts]
+
+
+def test_a_rival_of_half_the_weight_must_be_twice_as_likely():
+    sounds = [sound(0, 0.35, "other"), sound(50, 0.32, "other"), sound(100, 0.35, "breath")]
+    found = verified(sounds, None, rival_weights={"other": 0.5})
+    assert [s.label for s in found] == ["snore", "other", "breath"]
 
 
 def test_uncertain_sounds_never_make_a_bout():

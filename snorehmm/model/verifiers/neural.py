@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -36,9 +36,10 @@ class Fallback(NamedTuple):
 class NeuralVerifier:
     """A sound is of the target class if its log odds against all the rest reach `threshold`.
 
-    Otherwise it takes the likeliest other class. A `fallback` may overrule that. Its confidence is
-    its class's probability times `reliability`, which is how often the surest decisions were right
-    on held-out data.
+    In those odds, each class in `rival_weights` counts by its weight. A sound that falls short
+    takes the likeliest other class, and a `fallback` may overrule that. Its confidence is its
+    class's probability times `reliability`, which is how often the surest decisions were right on
+    held-out data.
     """
 
     kind: ClassVar[str] = "neural"
@@ -49,6 +50,7 @@ class NeuralVerifier:
     reliability: float
     bouts: Bouts | None = None
     fallback: Fallback | None = None
+    rival_weights: Mapping[str, float] = field(default_factory=dict)
 
     @staticmethod
     def evidence(scores: Array, layout: Layout, scale: float) -> Array:
@@ -66,6 +68,7 @@ class NeuralVerifier:
             "reliability": self.reliability,
             "bouts": self.bouts and asdict(self.bouts),
             "fallback": self.fallback and self.fallback._asdict(),
+            "rival_weights": dict(self.rival_weights),
         }
         return header, self.hidden.stored("hidden") | self.output.stored("output")
 
@@ -77,6 +80,10 @@ class NeuralVerifier:
                 checks.one_of("A class of the fallback", name, layout.names)
             least = checks.number("least", fallback["least"], 0, 1)
             fallback = Fallback(fallback["name"], least, tuple(fallback["classes"]))
+        rival_weights = dict(header.get("rival_weights", {}))
+        for name, weight in rival_weights.items():
+            checks.one_of("A rival", name, [n for n in layout.names if n != layout.target])
+            checks.number("A rival's weight", weight, 1e-3, 1e3)
         hidden = Affine.restored(arrays, "hidden", cues.cue_count(classes), None)
         return cls(
             hidden,
@@ -86,6 +93,7 @@ class NeuralVerifier:
             # Every setting must be there: a default could change under the file's owner.
             bouts and Bouts(**{name: bouts[name] for name in vars(Bouts())}),
             fallback,
+            rival_weights,
         )
 
 
@@ -106,6 +114,7 @@ class NeuralRelabeller:
         self._verifier, self._layout = verifier, layout
         self._min_seconds = np.array([s.min_seconds for s in layout.network.classes.values()])
         self._threshold = verifier.threshold - _FULL_BIAS * sensitivity_bias
+        self._log_weights = np.log([verifier.rival_weights.get(n, 1) for n in layout.names])
         self._bouts = verifier.bouts and BoutTracker(
             verifier.bouts, len(layout.names), layout.target_unit
         )
@@ -118,7 +127,8 @@ class NeuralRelabeller:
         confidences = self._verifier.reliability * odds / odds.sum(axis=1, keepdims=True)
         # The threshold alone decides for or against the target.
         ranks = odds.copy()
-        ranks[:, target] = np.where(log_odds(logits, target) >= self._threshold, np.inf, -1)
+        is_target = log_odds(logits + self._log_weights, target) >= self._threshold
+        ranks[:, target] = np.where(is_target, np.inf, -1)
         units = np.array([names.index(s.label) for s in segments])
         winners = np.where(self._allowed(segments, units), ranks, -np.inf).argmax(axis=1)
         if fallback := self._verifier.fallback:
