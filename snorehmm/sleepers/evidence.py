@@ -1,7 +1,7 @@
 """Whether two groups of snores come from two people, or from one who turned over.
 
 Turning changes a snore's timbre and direction too. But one person is never in two places at once,
-and breathes at one pace.
+breathes at one pace, and keeps much of their power in the same bands.
 """
 
 from itertools import pairwise
@@ -12,6 +12,7 @@ from snorehmm.runtime.arrays import Array
 from snorehmm.segments import Segment
 from snorehmm.sleepers import features, rhythm
 from snorehmm.sleepers.attribution import FEWEST_SNORES, Gaussians, Snores, fewer, sides
+from snorehmm.sleepers.templates import templates_of
 from snorehmm.sleepers.tracks import Track
 
 # Snores are cut into pieces, since two that overlap are found as one.
@@ -20,11 +21,12 @@ _PIECE_SECONDS, _REACH_SECONDS = 0.7, 8.0
 _ALTERNATING_SHARE, _MOST_PIECES = 0.05, 1500
 # The least product of alternation and the distance between the groups' mean features.
 _TWO_SOURCES = 0.4
-# Distances between the groups' means that a turn does not make: in place, and mostly in timbre.
+# Distances between the groups' means that a turn does not make: in place, and in timbre.
 _OTHER_SIDE, OTHER_VOICE = 4.5, 5.0
 # Nats by which two rhythms must beat one: in all, and for each snore of the rarer group.
 _TWO_RHYTHMS, _PER_SNORE = 6.0, 0.02
-_LEAST_SHARE = 0.1
+# Another voice has this share of the snores, and a template this far away in total variation.
+_LEAST_SHARE, _OTHER_TEMPLATE = 0.1, 0.6
 # Two sounds that keep so steady a phase are the halves of one breath.
 _LOCKED = 0.85
 # A partner's breath under some snores makes a group too, but moves less of their power than this.
@@ -39,17 +41,24 @@ def are_two(track: Track, sounds: list[Segment], snores: Snores, probabilities: 
         return False
     first, second = sides(snores.features, probabilities)
     difference = second.mean(axis=0) - first.mean(axis=0)
+    templates = templates_of(snores.distributions, probabilities >= 0.5)
+    is_other_voice = (
+        rarer > _LEAST_SHARE * len(sounds)
+        and np.linalg.norm(difference[1 : features.CEPSTRA]) > OTHER_VOICE
+        and np.abs(templates[0] - templates[1]).sum() / 2 > _OTHER_TEMPLATE
+    )
     if track.spectra.shape[1] > 1:
+        # A soft snorer who is masked whenever both snore is never heard to alternate.
         gaussians = Gaussians.fitted(snores.features, probabilities)
         alternation = _alternation(track, sounds, gaussians, rarer)
         return bool(
-            alternation * np.linalg.norm(difference[1:]) > _TWO_SOURCES
+            is_other_voice
+            or alternation * np.linalg.norm(difference[1:]) > _TWO_SOURCES
             or np.linalg.norm(difference[features.CEPSTRA :]) > _OTHER_SIDE
         )
     onsets = sides(snores.onsets, probabilities)
     gain = sum(map(rhythm.log_likelihood, onsets)) - rhythm.log_likelihood(snores.onsets)
-    is_unlike = np.linalg.norm(difference[1:]) > OTHER_VOICE and rarer > _LEAST_SHARE * len(sounds)
-    is_apart = is_unlike or gain > _TWO_RHYTHMS + _PER_SNORE * rarer
+    is_apart = is_other_voice or gain > _TWO_RHYTHMS + _PER_SNORE * rarer
     return bool(is_apart and _phase_locking(*sorted(onsets, key=len)) < _LOCKED)
 
 

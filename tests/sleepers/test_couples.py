@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+import soxr
 from rooms import Room
 
 import snorehmm
@@ -130,6 +131,25 @@ def test_one_who_turns_over_is_still_one():
     turned = after.stereo()
     turned[:, 1] = 0.7 * np.roll(turned[:, 1], 1)
     assert list(separate(before.stereo() + turned)) == ["A"]
+
+
+@pytest.mark.parametrize("name", ["long/soft_then_pauses", "bedside/snoring_gated_4khz"])
+def test_a_real_snorer_whose_timbre_varies_is_still_one(corpus, name):
+    assert list(snorehmm.segment_sleepers(corpus / f"dev/{name}.flac")) == ["A"]
+
+
+def test_two_real_voices_that_never_alternate_are_two(corpus):
+    parts = []
+    for name, right in (("regular_8khz", 0.9), ("irregular_4khz", 1.0)):
+        samples, rate = soundfile.read(corpus / f"dev/long/{name}.flac", dtype="f4")
+        samples = soxr.resample(samples[: 85 * rate], rate, RATE)
+        parts.append(np.outer(0.02 * samples / samples.std(), [1, right]))
+    stereo = np.concatenate(parts)
+    both = separate(stereo + np.random.default_rng(0).normal(0, 0.001, stereo.shape))
+    change = len(parts[0]) / RATE
+    assert list(both) == ["A", "B"]
+    assert np.mean([s.start < change for s in both["A"].snores]) > 0.85
+    assert np.mean([s.start > change for s in both["B"].snores]) > 0.85
 
 
 def test_identical_channels_are_mono(turns):
