@@ -317,7 +317,7 @@ class Model(Method):
             Grid.of(self.features),
         )
         is_tempered = self._parameters.context is not None if tempered is None else tempered
-        with reading_bar(reader, progress) as advance:
+        with reading_bar(progress, reader) as advance:
             values = class_probabilities(self._parameters, reader, is_tempered, advance)
         first, step = reader.start + grid.window / 2 / grid.rate, 1 / grid.frames_per_second
         times = first + step * np.arange(len(values))

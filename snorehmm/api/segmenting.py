@@ -86,7 +86,7 @@ def segment(
     reader = Reader(audio, sample_rate, channel, start, end, columns)
     if start_time is not None:
         checks.instance("start_time", start_time, datetime)
-    with reading_bar(reader, progress) as advance:
+    with reading_bar(progress, reader) as advance:
         timeline = analyse(resolved(model), reader, sensitivity, threads, advance)
     return wrapped(timeline.starting(start_time) if start_time else timeline)
 

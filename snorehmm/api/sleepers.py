@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, TypeAlias
 
 from snorehmm import checks
@@ -15,11 +16,12 @@ from snorehmm.errors import InvalidTypeError, InvalidValueError, LabelError, Mod
 from snorehmm.files import PathLike
 from snorehmm.measures.identity import check_length
 from snorehmm.runtime.executors import Progress
+from snorehmm.runtime.threads import serial_blas, side_by_side
 from snorehmm.segmentation import Segmentation, read_labels, timeline_of, wrapped
 from snorehmm.segments import SNORE
 from snorehmm.sleepers.examples import Marks
 from snorehmm.sleepers.separation import from_one_recorder, from_two_phones
-from snorehmm.sleepers.tracks import Track, track_of
+from snorehmm.sleepers.tracks import track_of
 from snorehmm.sleepers.voices import read_voices, write_voices
 
 if TYPE_CHECKING:
@@ -112,7 +114,7 @@ def segment_sleepers(
     voices : path, optional
         For one recording: what `Sleepers.save_voices` kept of another night.
     sample_rate, model, sensitivity, channel, threads, progress
-        As for `segment`.
+        As for `segment`. Two recordings share the threads, and `progress` counts both.
 
     Returns
     -------
@@ -152,14 +154,14 @@ def segment_sleepers(
     for name, own in marks.items():
         if own.result:
             check_length(own.result, readers[name])
-
-    def track(name: str) -> Track:
-        with reading_bar(readers[name], progress) as advance:
-            return track_of(method, readers[name], not given, sensitivity, threads, advance)
-
-    if given:
-        return Sleepers(from_two_phones({name: track(name) for name in names}, marks))
-    return Sleepers(from_one_recorder(track(names[0]), names, marks, known))
+    recordings = [readers[name] for name in (names if given else names[:1])]
+    jobs = [partial(track_of, method, reader, not given, sensitivity) for reader in recordings]
+    with reading_bar(progress, *recordings) as advance:
+        tracks = dict(zip(names, side_by_side(jobs, threads, advance), strict=False))
+    with serial_blas:
+        if given:
+            return Sleepers(from_two_phones(tracks, marks))
+        return Sleepers(from_one_recorder(tracks[names[0]], names, marks, known))
 
 
 def _names(given: list[str]) -> list[str]:

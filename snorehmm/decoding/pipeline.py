@@ -105,12 +105,15 @@ def analyse(
 
 
 @contextmanager
-def reading_bar(reader: Reader, shown: Progress) -> Iterator[Callable[[float], None]]:
-    """Gives what to tell the seconds of each block."""
-    with progress_bar(shown, reader.source or "Segmenting", None, "s") as bar:
+def reading_bar(shown: Progress, *readers: Reader) -> Iterator[Callable[[float], None]]:
+    """One bar for all the readers. Gives what to tell the seconds of each block."""
+    title = " and ".join(reader.source for reader in readers if reader.source)
+    with progress_bar(shown, title or "Segmenting", None, "s") as bar:
 
         def advance(seconds: float) -> None:
-            bar.total = reader.expected_seconds or None
+            # A recording of unknown length is taken to be as long as the others.
+            known = [reader.expected_seconds for reader in readers if reader.expected_seconds]
+            bar.total = sum(known) * len(readers) / len(known) if known else None
             bar.update(seconds)
 
         yield advance

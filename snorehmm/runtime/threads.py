@@ -3,11 +3,12 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Generator, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import islice
-from typing import Any, TypeVar
+from queue import SimpleQueue
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -16,6 +17,7 @@ from snorehmm import checks
 
 DEFAULT_MOST_THREADS = 4
 Item = TypeVar("Item")
+Advance: TypeAlias = Callable[[float], object]
 
 
 def available_cores() -> int:
@@ -71,12 +73,16 @@ def keep_large_buffers() -> None:
     np.empty(24 << 20, np.uint8)
 
 
+def thread_count(threads: int | None) -> int:
+    if threads is None:
+        return min(available_cores(), DEFAULT_MOST_THREADS)
+    return checks.whole_number("threads", threads, 1, 256)
+
+
 @contextmanager
 def thread_pool(threads: int | None) -> Iterator[Executor | None]:
     """Workers that make `threads` with the caller's own, or None if that is the only one."""
-    if threads is None:
-        threads = min(available_cores(), DEFAULT_MOST_THREADS)
-    threads = checks.whole_number("threads", threads, 1, 256)
+    threads = thread_count(threads)
     pool = ThreadPoolExecutor(threads - 1, "snorehmm") if threads > 1 else None
     keep_large_buffers()
     with serial_blas:
@@ -85,6 +91,38 @@ def thread_pool(threads: int | None) -> Iterator[Executor | None]:
         finally:
             if pool is not None:
                 pool.shutdown(cancel_futures=True)
+
+
+def side_by_side(
+    jobs: Sequence[Callable[[int, Advance], Item]], threads: int | None, advance: Advance
+) -> list[Item]:
+    """Each job's result. A job is given its share of `threads`, and where to report progress.
+
+    `advance` is only called on this thread. If it raises, or a job does, the other jobs stop at
+    their next report. With fewer threads than jobs, they run in turn.
+    """
+    threads = thread_count(threads)
+    if not 1 < len(jobs) <= threads:
+        return [job(threads, advance) for job in jobs]
+    messages, stopped = SimpleQueue[float | Future[Item]](), threading.Event()
+
+    def report(amount: float) -> None:
+        if stopped.is_set():
+            raise CancelledError
+        messages.put(amount)
+
+    with ThreadPoolExecutor(len(jobs), "snorehmm") as pool:
+        try:
+            futures = [pool.submit(job, threads // len(jobs), report) for job in jobs]
+            for future in futures:
+                future.add_done_callback(messages.put)
+            for _ in futures:
+                while not isinstance(message := messages.get(), Future):
+                    advance(message)
+                message.result()
+        finally:
+            stopped.set()
+    return [future.result() for future in futures]
 
 
 def read_ahead(items: Iterator[Item], depth: int) -> Generator[Item, None, None]:

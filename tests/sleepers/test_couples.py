@@ -1,4 +1,5 @@
 import json
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +48,22 @@ def test_two_phones_count_overlapping_snores_for_both(turns, both):
     assert_has(both["bob"], turns.bob, late=6)
     assert both.confidence > 0.9
     assert codes(both["ann"]) == set()
+
+
+@pytest.mark.parametrize("threads", [1, 2, 4])
+def test_two_phones_report_one_progress_on_the_callers_thread(turns, both, threads):
+    phones, calls = turns.phones(late=6), []
+    found = separate(
+        phones,
+        threads=threads,
+        progress=lambda done, total: calls.append((done, total, threading.get_ident())),
+    )
+    done, totals, callers = zip(*calls, strict=True)
+    seconds = sum(map(len, phones.values())) / RATE
+    assert list(done) == sorted(done)
+    assert (done[-1], totals[-1]) == pytest.approx((seconds, seconds))
+    assert set(callers) == {threading.get_ident()}
+    assert dict(found) == dict(both)
 
 
 def test_each_result_is_an_ordinary_one(both, tmp_path):
