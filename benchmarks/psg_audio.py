@@ -11,6 +11,7 @@ import re
 import sys
 from dataclasses import replace
 from pathlib import Path
+from urllib.parse import unquote
 
 import snorehmm
 
@@ -21,7 +22,7 @@ def nights_in(folder):
     """For each name: its annotations, and its parts by number."""
     parts = {}
     for path in sorted(folder.rglob("*.edf")):
-        if found := re.fullmatch(r"(.+)\[(\d+)\]", path.stem):
+        if found := re.fullmatch(r"(.+)\[(\d+)\]", unquote(path.stem)):
             parts.setdefault(found[1], {})[int(found[2])] = path
     # The data set has each file of annotations twice. The cleaned one comes later, and counts.
     labels = {
@@ -39,6 +40,10 @@ def scored(labels, parts, **options):
         raise ValueError(f"a part is missing: it has {sorted(parts)}.")
     found = snorehmm.segment([parts[number] for number in sorted(parts)], **options)
     marked = snorehmm.read_labels(labels)
+    if found.end < marked.end - min(EPOCH_SECONDS, 0.1 * marked.end):
+        raise ValueError(
+            f"a part is missing: the sound lasts {found.end:.0f} s of {marked.end:.0f}."
+        )
     snores = [replace(s, label="snore") for s in marked if s.label.casefold() == "snore"]
     truth = snorehmm.Segmentation(snores, duration=max(marked.end, found.end), classes=["snore"])
     return truth.crop(0, found.end), found

@@ -20,17 +20,21 @@ def main(host="localhost", port=1883):
     if "MQTT_USERNAME" in os.environ:
         client.username_pw_set(os.environ["MQTT_USERNAME"], os.environ.get("MQTT_PASSWORD"))
     client.will_set(f"{TOPIC}/status", "offline", retain=True)
-    is_connected = threading.Event()
+    has_answered = threading.Event()
 
-    def on_connect(*_):
-        client.publish(f"{TOPIC}/status", "online", retain=True)
-        is_connected.set()
+    def on_connect(_client, _data, _flags, reason, _properties):
+        if reason.is_failure:
+            print(f"{host} refused the connection: {reason}.", file=sys.stderr, flush=True)
+        else:
+            client.publish(f"{TOPIC}/status", "online", retain=True)
+        has_answered.set()
 
     # Listening must go on without a broker, so lines are dropped until one answers.
     client.on_connect = on_connect
     client.connect_async(host, int(port))
     client.loop_start()
-    is_connected.wait(5)
+    if not has_answered.wait(5):
+        print(f"{host} does not answer. Still trying.", file=sys.stderr, flush=True)
     for line in sys.stdin:
         event = json.loads(line)
         if event["event"] != "segment" or event["label"] == "snore":

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from snorehmm.api.estimator import NetworkHMM
     from snorehmm.api.loading import load_model
     from snorehmm.api.model import Model, from_hmmlearn
-    from snorehmm.api.nights import plot_nights
     from snorehmm.api.segmenting import extract_features, segment
     from snorehmm.api.sleepers import Sleepers, segment_sleepers
     from snorehmm.api.stream import Stream
@@ -52,6 +51,7 @@ if TYPE_CHECKING:
     from snorehmm.training.scenes.clips import Clip, mix_scenes
     from snorehmm.trends.comparison import Comparison
     from snorehmm.trends.nights import Nights
+    from snorehmm.trends.plotting import plot_nights
 
 __all__ = [
     "Agreement",
@@ -148,7 +148,7 @@ _HOMES = {
     "training.recordings": ("Recording",),
     "report.writing": ("save_report",),
     "segmentation": ("Segmentation", "read_labels"),
-    "api.nights": ("plot_nights",),
+    "trends.plotting": ("plot_nights",),
     "plots.series": ("Series",),
     "segments": ("Finding", "Segment"),
     "training.scenes.clips": ("Clip", "mix_scenes"),

@@ -1,15 +1,20 @@
-"""Between seconds into a recording and the time on the bedroom clock."""
+"""Between seconds into a recording and the time on the bedroom clock.
+
+Time elapsed is reckoned between instants, and evenings by the clock in the sleeper's zone.
+"""
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 from snorehmm import checks
 from snorehmm.errors import InvalidValueError
-from snorehmm.segments import Timeline
+from snorehmm.segments import Timeline, retimed
 
 Moment = float | time | datetime
+Zone = str | tzinfo
 _SOURCES = {"file": ", by the file's own stamp", "name": ", by the file's name"}
 
 
@@ -54,6 +59,42 @@ def night_of(timeline: Timeline) -> date | None:
     return evening_of(clock_at(timeline.start_time, timeline.start + 8 * 3600 * is_whole_day))
 
 
+def checked_zone(zone: Zone | None) -> tzinfo | None:
+    if zone is None or isinstance(zone, tzinfo):
+        return zone
+    checks.instance("time_zone", zone, str)
+    try:
+        return ZoneInfo(zone)
+    except (ValueError, KeyError, OSError):
+        raise InvalidValueError(
+            f"time_zone must be a name such as 'Europe/London', not {zone!r}."
+            f"{checks.did_you_mean(zone, available_timezones())}"
+        ) from None
+
+
+def in_zone(moment: datetime, zone: tzinfo | None) -> datetime:
+    """The same instant on the clock of `zone`. A time without a zone is on that clock already."""
+    if zone is None:
+        return moment
+    return moment.astimezone(zone) if moment.tzinfo else moment.replace(tzinfo=zone)
+
+
+def zoned(timeline: Timeline, zone: tzinfo | None) -> Timeline:
+    """With its start on the clock of `zone`."""
+    began = timeline.start_time
+    return replace(timeline, start_time=in_zone(began, zone)) if began and zone else timeline
+
+
+def instants(moment: datetime, zone: tzinfo | None) -> list[datetime]:
+    """What a stamp may mean. Without a zone of its own, one in autumn's repeated hour has two."""
+    return [in_zone(moment if moment.tzinfo else moment.replace(fold=n), zone) for n in (0, 1)]
+
+
+def is_utc(moment: datetime | None) -> bool:
+    """Whether it was stamped in UTC, which says nothing of the bedroom's own zone."""
+    return moment is not None and moment.tzinfo == UTC
+
+
 def local_zone() -> tzinfo | None:
     """The computer's own, by name, so that it knows of summer time. Windows does not tell."""
     name = os.environ.get("TZ") or os.path.realpath("/etc/localtime")
@@ -90,3 +131,10 @@ def elapsed(began: datetime, moment: datetime) -> float:
     if began.tzinfo is None:
         return (moment.replace(tzinfo=None) - began).total_seconds()
     return moment.replace(tzinfo=moment.tzinfo or began.tzinfo).timestamp() - began.timestamp()
+
+
+def on_clock(timeline: Timeline, began: datetime | None) -> Timeline:
+    """With times that count from `began`. Without both starts, they are taken to be the same."""
+    if not (began and timeline.start_time and (shift := elapsed(began, timeline.start_time))):
+        return timeline
+    return replace(retimed(timeline, lambda seconds: seconds + shift), start_time=began)

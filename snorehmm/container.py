@@ -65,14 +65,14 @@ class Arrays:
     """A file's arrays, checked as they are taken. Faults raise ValueError."""
 
     def __init__(self, arrays: Mapping[str, Array], prefix: str = "") -> None:
-        self._arrays, self._prefix = arrays, prefix
+        self.unchecked, self._prefix = arrays, prefix
 
     def under(self, part: str) -> "Arrays":
         """Those of one part of a model, whose names begin with ``part.``."""
-        return Arrays(self._arrays, f"{self._prefix}{part}.")
+        return Arrays(self.unchecked, f"{self._prefix}{part}.")
 
     def with_array(self, name: str, array: Array) -> "Arrays":
-        return Arrays({**self._arrays, self._prefix + name: array}, self._prefix)
+        return Arrays({**self.unchecked, self._prefix + name: array}, self._prefix)
 
     def floats(
         self, name: str, *shape: int | None, dtype: type = np.float64, most: float = 1e9
@@ -93,9 +93,9 @@ class Arrays:
         return array.astype(np.int64)
 
     def _take(self, name: str, shape: tuple[int | None, ...], kinds: str) -> Array:
-        if (name := self._prefix + name) not in self._arrays:
+        if (name := self._prefix + name) not in self.unchecked:
             raise ValueError(f"{name} is missing")
-        array = self._arrays[name]
+        array = self.unchecked[name]
         fits = array.ndim == len(shape) and all(
             wanted in (None, size) for wanted, size in zip(shape, array.shape, strict=True)
         )

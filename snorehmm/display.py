@@ -60,6 +60,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def listed(names: Sequence[str], most: int = 8) -> str:
+    return "; ".join(names[:most]) + f"; and {len(names) - most} more" * (len(names) > most)
+
+
 def date_text(day: date) -> str:
     return f"{day:%a} {day.day} {day:%b %Y}"
 

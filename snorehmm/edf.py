@@ -18,6 +18,7 @@ import numpy as np
 
 from snorehmm.clock import unless_placeholder
 from snorehmm.errors import SnoreHMMError
+from snorehmm.files import text_of
 from snorehmm.runtime.arrays import Array
 
 _BDF = b"\xffBIOSEMI"
@@ -140,7 +141,7 @@ class Edf:
             onset = self._number(found[1], "time of a note")
             duration = self._number(found[2] or b"0", "length of a note")
             for text in found[3].split(b"\x14"):
-                yield Note(onset, duration, _text(text))
+                yield Note(onset, duration, self._text(text))
 
     def _bytes(self, signal: Signal, record: int) -> bytes:
         self._file.seek(self._data_offset + record * self._record_bytes + signal.offset)
@@ -160,23 +161,19 @@ class Edf:
             size = int(self._number(samples, "number of samples"))
             if size < 0:
                 raise self._damage(f"a signal has {size} samples in each record")
-            signals.append(Signal(_text(label), (low, high), (least, most), size, offset))
+            signals.append(Signal(self._text(label), (low, high), (least, most), size, offset))
             offset += size * self._width
         return signals
 
     def _number(self, field: bytes, meaning: str) -> float:
         with suppress(ValueError):
-            if abs(value := float(_text(field).replace(",", "."))) < 1e15:
+            if abs(value := float(self._text(field).replace(",", "."))) < 1e15:
                 return value
-        raise self._damage(f"the {meaning} is {_text(field)!r}")
+        raise self._damage(f"the {meaning} is {self._text(field)!r}")
 
     def _damage(self, problem: str) -> SnoreHMMError:
         return self._error(f"{self._name} is a damaged EDF file: {problem}.")
 
-
-def _text(field: bytes) -> str:
-    field = field.partition(b"\0")[0].strip()
-    try:
-        return field.decode()
-    except UnicodeDecodeError:
-        return field.decode("cp1252", "replace")
+    def _text(self, field: bytes) -> str:
+        """EDF asks for ASCII, but many devices write Windows-1252, so that is no surprise."""
+        return text_of(field.partition(b"\0")[0].strip(), self._name, self._error, warns=False)

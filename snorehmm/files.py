@@ -7,10 +7,13 @@ import re
 import secrets
 import stat
 import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, BinaryIO, TypeAlias, TypeGuard, cast
+
+import chardet
 
 from snorehmm.errors import (
     ExistingFileError,
@@ -19,10 +22,13 @@ from snorehmm.errors import (
     InvalidValueError,
     MissingFileError,
     SnoreHMMError,
+    SnoreHMMWarning,
 )
 
 PathLike: TypeAlias = str | os.PathLike[str]
 PARTIAL_PREFIX = ".snorehmm-partial-"
+# A few labels are too little text to tell one code page from another, so only one is a candidate.
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
 
 def as_path(path: PathLike) -> Path:
@@ -60,8 +66,11 @@ def refuse_async(given: object) -> None:
 
 
 @contextmanager
-def reading(source: PathLike | IO[Any]) -> Iterator[BinaryIO]:
-    """A path or an open file, as bytes from its start. The caller's file is left open."""
+def reading(source: PathLike | IO[Any], most: int = -1) -> Iterator[BinaryIO]:
+    """A path or an open file, as bytes from its start. The caller's file is left open.
+
+    A text file or a pipe is copied into memory, up to `most` characters or bytes.
+    """
     refuse_async(source)
     if not is_readable(source):
         with open_to_read(cast(PathLike, source)) as file:
@@ -72,11 +81,45 @@ def reading(source: PathLike | IO[Any]) -> Iterator[BinaryIO]:
             source.seek(0)
         content = source.read(0)
         if isinstance(content, str) or not can_seek:
-            content = source.read()
+            content = source.read(most)
             source = io.BytesIO(content.encode() if isinstance(content, str) else content)
     except (OSError, ValueError) as error:
         raise FileAccessError(f"Cannot read {name_of(source)}: {error}.") from error
     yield cast(BinaryIO, source)
+
+
+def text_of(
+    data: bytes,
+    name: str,
+    error: type[SnoreHMMError],
+    encoding: str | None = None,
+    warns: bool = True,
+) -> str:
+    """A file's text, with plain newlines. Every reader of text uses this."""
+    chosen = (
+        encoding
+        or chardet.detect(data, max_bytes=len(data) or 1, include_encodings=_ENCODINGS)["encoding"]
+    )
+    try:
+        text = data.decode(chosen or "utf-8")
+    except (UnicodeError, LookupError) as cause:
+        raise error(
+            f"{name} is not text, or needs another encoding= (--encoding): {cause}."
+        ) from cause
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise error(
+            f"{name}, line {line}: it has a NUL character, so it is damaged or is not text."
+        )
+    if warns and not encoding and chosen == "Windows-1252" and not data.isascii():
+        warnings.warn(
+            f"{name} is not UTF-8 and was read as Windows-1252. If its letters look wrong, save it "
+            f"as UTF-8, or name its code page with encoding= (--encoding), such as 'cp1251'.",
+            SnoreHMMWarning,
+            stacklevel=2,
+        )
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
 
 def is_readable(source: object) -> TypeGuard[IO[Any]]:
@@ -151,11 +194,21 @@ def replacing(path: PathLike, overwrite: bool) -> Iterator[Path]:
                     os.chown(scratch, old.st_uid, old.st_gid)
                 with suppress(OSError):  # Memory cards know no permissions.
                     scratch.chmod(stat.S_IMODE(old.st_mode))
-            check_writable(path, overwrite)
-            scratch.replace(target)
+            if overwrite or not _is_linked(scratch, target):
+                check_writable(path, overwrite)
+                scratch.replace(target)
         finally:
             with suppress(OSError):
                 scratch.unlink()
+
+
+def _is_linked(scratch: Path, target: Path) -> bool:
+    """Unlike a rename, a hard link fails if `target` exists. Memory cards have no links."""
+    try:
+        os.link(scratch, target)
+    except OSError:
+        return False
+    return True
 
 
 @contextmanager

@@ -27,7 +27,11 @@ EXCLUDED = "(excluded)"
 # These go on for a time. The sounds of every other class are events, which are counted.
 CONTINUOUS = (SILENCE, OTHER, "duvet", SPEECH, NOT_SLEEPER, EXCLUDED)
 BUNDLED_CLASSES = (SNORE, BREATH, SILENCE, "duvet", OTHER)
+# The code of the finding that a sleeper's name rests on nothing.
+GUESSED_NAMES = "guessed_names"
 MOST_HOURS = 240
+# Seconds. Anything briefer is only the edge of the sound beside it.
+SHORTEST_SOUND = 0.05
 ClockSource = Literal["caller", "file", "name"]
 
 
@@ -211,6 +215,29 @@ class Timeline:
         )
 
 
+def retimed(timeline: Timeline, new_time: Callable[[float], float]) -> Timeline:
+    """On another clock. What lies before that clock's zero is cut off."""
+
+    def at(seconds: float) -> float:
+        return max(0.0, round(new_time(seconds), 9))
+
+    def moved(segments: Iterable[Segment]) -> tuple[Segment, ...]:
+        kept = (s for s in segments if at(s.end) or new_time(s.start) >= 0)
+        return tuple(replace(s, start=at(s.start), end=at(s.end)) for s in kept)
+
+    return replace(
+        timeline,
+        segments=moved(timeline.segments),
+        set_aside=moved(timeline.set_aside),
+        start=at(timeline.start),
+        end=at(timeline.end),
+        horizon=at(timeline.horizon) if 0 < timeline.horizon < math.inf else timeline.horizon,
+        checked=tuple((at(start), at(end)) for start, end in timeline.checked),
+        lights=timeline.lights and (at(timeline.lights[0]), at(timeline.lights[1])),
+        recording_seconds=None,
+    )
+
+
 def in_order(segments: Iterable[Segment]) -> list[Segment]:
     """As `sorted`, but several times faster where no two start together."""
     by_start = sorted(segments, key=attrgetter("start"))
@@ -264,6 +291,28 @@ def joined(first: Segment, second: Segment) -> Segment:
         confidence=share * first.confidence + (1 - share) * second.confidence,
         level_dba=level(first.level_dba, second.level_dba),
     )
+
+
+def absorbed(
+    segments: Iterable[Segment],
+    is_sliver: Callable[[Segment], bool],
+    fixed: Collection[Segment] = (),
+) -> list[Segment]:
+    """Gapless `segments`, with each sliver's time given to the segment before it, or else after it.
+
+    The `fixed` segments do not grow, and nor does digital silence.
+    """
+    found: list[Segment] = []
+    for segment in segments:
+        pair = [*found[-1:], segment]
+        can_grow = [s not in fixed and s.level_db != -math.inf for s in pair]
+        if found and is_sliver(segment) and can_grow[0]:
+            found[-1] = replace(found[-1], end=segment.end)
+        elif found and is_sliver(found[-1]) and can_grow[1]:
+            found[-1] = replace(segment, start=found[-1].start)
+        else:
+            found.append(segment)
+    return found
 
 
 def with_gaps_filled(

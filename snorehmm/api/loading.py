@@ -73,9 +73,9 @@ def load_model(
     if maker is None:
         raise ModelError(f"{name_of(model)} is of an unknown kind, {kind!r}. Upgrade snorehmm.")
     try:
-        if header["version"] < container.VERSION and not named:
-            header, arrays = migrated(header, arrays)
-        return maker._restored(header, arrays, *[feature_function] * (kind == "hmm"))
+        is_old = header["version"] < container.VERSION
+        current = migrated(header, arrays) if is_old and not named else (header, arrays)
+        found = maker._restored(*current, *[feature_function] * (kind == "hmm"))
     except UnusableError as error:
         raise ModelError(f"Cannot open {name_of(model)}. {error}") from error
     except (ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:
@@ -83,6 +83,10 @@ def load_model(
         raise ModelError(
             f"{name_of(model)} is a damaged model: {reason}. Copy or train it again."
         ) from error
+    if is_old and isinstance(found, Method):
+        own = {key: value for key, value in header.items() if key not in ("format", "version")}
+        found._as_read = own, arrays.unchecked
+    return found
 
 
 _shared = cache(load_model)

@@ -10,6 +10,7 @@ from snorehmm import checks
 from snorehmm.api.loading import ModelLike, resolved
 from snorehmm.audio.mono import mono_blocks
 from snorehmm.audio.reader import Audio, Reader
+from snorehmm.clock import Zone, checked_zone, in_zone
 from snorehmm.decoding.pipeline import analyse, reading_bar
 from snorehmm.features.own import columns_for
 from snorehmm.features.settings import FeatureSettings
@@ -30,6 +31,7 @@ def segment(
     start: float = 0,
     end: float | None = None,
     start_time: datetime | None = None,
+    time_zone: Zone | None = None,
     threads: int | None = None,
     progress: Progress = None,
     columns: tuple[ArrayLike, float] | None = None,
@@ -55,6 +57,9 @@ def segment(
     start_time : datetime, optional
         When the recording began, for clock times. By default it is the file's own stamp, or else
         the date and time in its name, such as ``20261220_231500.m4a``.
+    time_zone : str or tzinfo, optional
+        The bedroom's, such as "Europe/London". A stamp in UTC is put on its clock, and a stamp
+        without a zone is taken to be on it.
     threads : int, optional
         By default one per core, up to four. The result is the same for any number.
     progress : bool or function, optional
@@ -83,12 +88,14 @@ def segment(
     >>> [s.label for s in segment(np.zeros(16_000), sample_rate=16_000)]
     ['silence']
     """
-    reader = Reader(audio, sample_rate, channel, start, end, columns)
+    reader = Reader(
+        audio, sample_rate, channel, start, end, columns, zone := checked_zone(time_zone)
+    )
     if start_time is not None:
         checks.instance("start_time", start_time, datetime)
     with reading_bar(progress, reader) as advance:
         timeline = analyse(resolved(model), reader, sensitivity, threads, advance)
-    return wrapped(timeline.starting(start_time) if start_time else timeline)
+    return wrapped(timeline.starting(in_zone(start_time, zone)) if start_time else timeline)
 
 
 def extract_features(

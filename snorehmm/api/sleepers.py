@@ -38,7 +38,7 @@ class Sleepers(Mapping[str, Segmentation]):
 
     @property
     def confidence(self) -> float:
-        """How clearly the sleepers differ, from 0.5 for a guess to 1. It is a guide, no more."""
+        """How clear and consistent the evidence is, from 0.5 for a guess to 1. It is a guide."""
         return self._separated.confidence
 
     def save_voices(self, path: PathLike, *, overwrite: bool = False) -> None:

@@ -123,7 +123,7 @@ def _chosen_track(streams: list[Any], channel: int | str | None, name: str, repo
                 f"another, pass channel={names[1]!r} (--channel {names[1]!r}).",
             )
         return streams[0]
-    titles = [stream.metadata.get("title", "") for stream in streams]
+    titles = [stream.metadata.get("title", stream.metadata.get("name", "")) for stream in streams]
     for known in (names, titles):
         plain = [text.replace(" ", "").casefold() for text in (channel, *known)]
         if plain[0] and plain[1:].count(plain[0]) == 1:

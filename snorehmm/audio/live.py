@@ -35,8 +35,11 @@ class Lost(NamedTuple):
 
 
 class Notice(NamedTuple):
+    """`moment` is a `steady_time`. Without one, it is of the end of the sound so far."""
+
     code: str
     message: str
+    moment: float | None = None
 
 
 Item = Sound | Lost | Notice | None

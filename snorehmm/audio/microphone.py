@@ -1,13 +1,15 @@
 """A microphone that may fall behind, pause, or be unplugged and come back."""
 
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 from snorehmm import checks
 from snorehmm.audio import live
 from snorehmm.audio.live import BLOCK_SECONDS, Backlog, Input, Item, Lost, Notice, Sound
+from snorehmm.audio.resampling import Resampler
 from snorehmm.errors import AudioError, MissingExtraError
 from snorehmm.runtime.arrays import Array
 
@@ -47,7 +49,6 @@ def microphone(
     recorder = _Recorder(sounddevice, device, rate or _USUAL_RATE, channels, stop)
 
     def items() -> Iterator[Item]:
-        # Closing a device that is gone can hang, so that is left to a thread.
         thread = threading.Thread(target=recorder.run, daemon=True)
         thread.start()
         try:
@@ -64,26 +65,57 @@ class _Recorder:
         self, sounddevice: Any, device: Any, rate: float, channels: int, stop: threading.Event
     ) -> None:
         self._sounddevice, self._stop, self.rate, self.backlog = sounddevice, stop, rate, Backlog()
-        self._settings = {"device": device, "samplerate": rate, "channels": channels}
+        self._settings = {"device": device, "channels": channels}
         self._looks, self._was_dropped, self._is_lost = 0, False, False
+        self._resampler: Resampler | None = None
 
     def run(self) -> None:
-        sounddevice, size = self._sounddevice, round(BLOCK_SECONDS * self.rate)
+        sounddevice = self._sounddevice
         while not self._stop.is_set():
-            self._looks = 0
             try:
-                with sounddevice.InputStream(blocksize=size, callback=self._take, **self._settings):
-                    while self._looks < _MOST_LOOKS and not self._stop.wait(_LOOK_SECONDS):
-                        self._looks += 1
-                    self._report("it sends nothing")
+                self._record()
             except (sounddevice.PortAudioError, ValueError) as error:
                 self._report(str(error))
             if not self._stop.wait(_RETRY_SECONDS):
                 # PortAudio lists the devices only when it starts.
-                with suppress(sounddevice.PortAudioError, AttributeError):
-                    sounddevice._terminate()
-                with suppress(sounddevice.PortAudioError, AttributeError):
-                    sounddevice._initialize()
+                for name in ("_terminate", "_initialize"):
+                    self._without_hanging(getattr(sounddevice, name, object))
+
+    def _record(self) -> None:
+        """Until the device falls silent. One that came late may not have the rate that was set."""
+        sounddevice, rate, self._looks = self._sounddevice, self.rate, 0
+        try:
+            sounddevice.check_input_settings(samplerate=rate, **self._settings)
+        except sounddevice.PortAudioError:
+            rate = sounddevice.query_devices(self._settings["device"], "input")[
+                "default_samplerate"
+            ]
+        channels = self._settings["channels"]
+        self._resampler = None if rate == self.rate else Resampler(rate, self.rate, channels)
+        stream = sounddevice.InputStream(
+            samplerate=rate,
+            blocksize=round(BLOCK_SECONDS * rate),
+            callback=self._take,
+            **self._settings,
+        )
+        try:
+            stream.__enter__()
+            while self._looks < _MOST_LOOKS and not self._stop.wait(_LOOK_SECONDS):
+                self._looks += 1
+            self._report("it sends nothing")
+        finally:
+            self._without_hanging(partial(stream.__exit__, None, None, None))
+
+    def _without_hanging(self, call: Callable[[], object]) -> None:
+        """Closing a device that is gone may never return."""
+
+        def quietly() -> None:
+            with suppress(self._sounddevice.PortAudioError):
+                call()
+
+        thread = threading.Thread(target=quietly, daemon=True)
+        thread.start()
+        thread.join(_RETRY_SECONDS)
 
     def _report(self, cause: str) -> None:
         if not (self._is_lost or self._stop.is_set()):
@@ -93,7 +125,13 @@ class _Recorder:
 
     def _take(self, samples: Array, _frames: int, _time: object, status: Any) -> None:
         if self._is_lost:
-            self.backlog.put(Notice("microphone_back", "The microphone is back."))
+            self.backlog.put(
+                Notice("microphone_back", "The microphone is back.", live.steady_time())
+            )
+        if self._resampler:
+            channels = samples.shape[1]
+            (resampled,) = self._resampler.push(samples if channels > 1 else samples[:, 0])
+            samples = resampled.reshape(-1, channels)
         arrival = Arrival(
             samples.copy(), live.steady_time(), status.input_overflow or self._was_dropped
         )

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
-from datetime import date, datetime, time
+from datetime import date, datetime, time, tzinfo
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
@@ -27,7 +27,7 @@ from snorehmm.audio.source import (
     report_gaps,
     silence,
 )
-from snorehmm.clock import elapsed
+from snorehmm.clock import elapsed, in_zone, instants
 from snorehmm.errors import AudioError, InvalidValueError, SnoreHMMWarning
 from snorehmm.files import PathLike, explained, name_of, open_to_read, refuse_async
 from snorehmm.segments import ClockSource, Finding
@@ -54,10 +54,16 @@ def _as_file(given: Any) -> Any:
     return io.BytesIO(given) if isinstance(given, bytes | bytearray) else given
 
 
-def _between(earlier: datetime | time, later: datetime | time) -> float:
-    """Seconds. Without both dates, it is the difference within half a day."""
+def _between(
+    earlier: datetime | time, later: datetime | time, zone: tzinfo | None, recorded: float
+) -> float:
+    """Seconds. Without both dates, it is the difference within half a day.
+
+    Where the clocks went back, it is the least that leaves room for the seconds `recorded`.
+    """
     if isinstance(earlier, datetime) and isinstance(later, datetime):
-        return elapsed(earlier, later)
+        options = [elapsed(a, b) for a in instants(earlier, zone) for b in instants(later, zone)]
+        return min((s for s in options if s > recorded - 60), default=max(options))
     a, b = (
         datetime.combine(date.min, stamp.time() if isinstance(stamp, datetime) else stamp)
         for stamp in (earlier, later)
@@ -69,7 +75,8 @@ def _between(earlier: datetime | time, later: datetime | time) -> float:
 class Reader:
     """Blocks of one recording between two times. The last four fields fill as it is read.
 
-    `columns` are the caller's own features of it, which are only carried along.
+    `columns` are the caller's own features of it, which are only carried along. `zone` is that
+    of the recorder's clock.
     """
 
     audio: Audio
@@ -78,6 +85,7 @@ class Reader:
     start: float = 0.0
     end: float | None = None
     columns: object = None
+    zone: tzinfo | None = None
     findings: list[Finding] = field(default_factory=list, init=False)
     start_time: datetime | None = field(default=None, init=False)
     start_time_source: ClockSource | None = field(default=None, init=False)
@@ -187,12 +195,13 @@ class Reader:
                     self._note_first(source, began)
                 stamp = began or stamps.time_of_day(name)
                 if stamp is not None and before:
-                    yield from self._gap(name, _between(before[0], stamp), before[1], position())
+                    later = _between(before[0], stamp, self.zone, position() - before[1])
+                    yield from self._gap(name, later, before[1], position())
                 before = before if stamp is None else (stamp, position())
                 yield name, source
 
     def _note_first(self, source: Source, began: datetime | None) -> None:
-        self.start_time = began
+        self.start_time = began and in_zone(began, self.zone)
         self.start_time_source = "file" if source.start_time else "name" if began else None
         if source.seconds is not None and len(files_of(self.audio)) < 2:
             self.expected_seconds = min(source.seconds, self.end or math.inf) - self.start

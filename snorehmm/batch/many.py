@@ -8,6 +8,7 @@ import threading
 from collections.abc import Iterable, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from contextlib import ExitStack, closing
+from datetime import tzinfo
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,8 @@ from snorehmm.api.loading import ModelLike, resolved
 from snorehmm.audio.finding import audio_files
 from snorehmm.audio.reader import Reader
 from snorehmm.batch.outcomes import Batch, Outcome
-from snorehmm.batch.store import Store, fingerprint, locked_store, recipe
+from snorehmm.batch.store import Store, fingerprint, locked_store, recipes
+from snorehmm.clock import Zone, checked_zone
 from snorehmm.decoding.method import Method
 from snorehmm.decoding.pipeline import analyse, sensitivity_bias
 from snorehmm.errors import InvalidValueError, MissingFileError, SnoreHMMError
@@ -34,6 +36,7 @@ def segment_many(
     model: ModelLike | None = None,
     sensitivity: float = 0.5,
     channel: int | str | None = None,
+    time_zone: Zone | None = None,
     executor: Any = None,
     threads: int | None = None,
     overwrite: bool = False,
@@ -49,7 +52,7 @@ def segment_many(
         Each result is saved here as ``NAME.json`` once it is ready, and ``summary.csv`` at the
         end. Nights that an earlier run finished are not done again, and keep their rows. Only
         one run at a time can use a folder.
-    model, sensitivity, channel, progress
+    model, sensitivity, channel, time_zone, progress
         As for `segment`.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         By default, one local thread per core. Workers must be able to read the paths; only
@@ -72,16 +75,17 @@ def segment_many(
         If `output` cannot be used, or another run is using it.
     """
     method, nights = resolved(model), _named(paths)
-    settings = sensitivity_bias(sensitivity), channel
+    zone = checked_zone(time_zone)
+    settings = sensitivity_bias(sensitivity), channel, *([zone] if zone else [])
     outcomes: dict[str, Outcome] = {}
     # Only our own threads can be told to stop part-way through a night.
     stop = threading.Event() if executor is None else None
-    work = partial(_segment_one, method, sensitivity, channel, stop, output is not None)
+    work = partial(_segment_one, method, sensitivity, channel, zone, stop, output is not None)
     with ExitStack() as cleanup:
         store = None
         if output is not None:
             store = cleanup.enter_context(
-                locked_store(output, recipe(method, *settings), overwrite)
+                locked_store(output, recipes(method, *settings), overwrite)
             )
         pool = cleanup.enter_context(workers(executor, threads))
         bar = cleanup.enter_context(progress_bar(progress, "Nights", len(nights), "night"))
@@ -130,6 +134,7 @@ def _segment_one(
     method: Method,
     sensitivity: float,
     channel: int | str | None,
+    zone: tzinfo | None,
     stop: threading.Event | None,
     is_saved: bool,
     path: Path,
@@ -139,7 +144,7 @@ def _segment_one(
             raise CancelledError
 
     sound = fingerprint(path) if is_saved else b""
-    return sound, analyse(method, Reader(path, channel=channel), sensitivity, 1, check)
+    return sound, analyse(method, Reader(path, channel=channel, zone=zone), sensitivity, 1, check)
 
 
 def _resumed(store: Store, path: Path, name: str) -> Outcome | None:

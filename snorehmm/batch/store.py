@@ -20,24 +20,31 @@ from snorehmm.files import (
     made_folder,
     open_to_read,
     printable,
+    text_of,
     write_text,
 )
 from snorehmm.labels.native import json_text
+from snorehmm.legacy.batches import sampled_stamp
 from snorehmm.segments import Timeline
 from snorehmm.spreadsheet import table_text, typed
 
 TABLE = "summary.csv"
-_TABLE_START = "\ufefffile,duration,"
+_TABLE_START = "file,duration,"
 _STAMPS, _LOCK = ".snorehmm-stamps", ".lock"
 
 
-def recipe(method: Method, *options: object) -> bytes:
-    """A digest of everything but the audio that decides a result."""
-    header, arrays = method._stored()
-    digest = hashlib.sha256(json.dumps([header, options], default=str).encode())
-    for array in arrays.values():
-        digest.update(array.tobytes())
-    return digest.digest()
+def recipes(method: Method, *options: object) -> list[bytes]:
+    """Digests of everything but the audio that decides a result. New stamps use the first.
+
+    An earlier release digested the model in its own format, which is how its file holds it.
+    """
+    found = []
+    for header, arrays in filter(None, [method._stored(), method._as_read]):
+        digest = hashlib.sha256(json.dumps([header, options], default=str).encode())
+        for array in arrays.values():
+            digest.update(array.tobytes())
+        found.append(digest.digest())
+    return found
 
 
 def fingerprint(audio: Path) -> bytes:
@@ -49,7 +56,7 @@ def fingerprint(audio: Path) -> bytes:
 class Store:
     """A night is finished if its stamp matches the settings, its audio and its result."""
 
-    def __init__(self, folder: Path, settings: bytes, overwrite: bool) -> None:
+    def __init__(self, folder: Path, settings: list[bytes], overwrite: bool) -> None:
         self._folder, self._settings, self._overwrite = folder, settings, overwrite
         self._earlier_rows = self._table_rows()
         self._names = [
@@ -73,7 +80,9 @@ class Store:
         sound = fingerprint(audio) if saved else b""
         for known in saved:
             stamp, result = self._stamp_path(known), self.result_path(known).read_bytes()
-            if stamp.exists() and stamp.read_bytes() == self._stamp(sound, result).encode():
+            stamps = [_stamp(own, sound, result) for own in self._settings]
+            stamps += [sampled_stamp(own, audio, result) for own in self._settings]
+            if stamp.exists() and stamp.read_bytes() in map(str.encode, stamps):
                 return known
         if name in saved:
             raise ExistingFileError(
@@ -88,7 +97,7 @@ class Store:
         text, result, stamp = json_text(timeline), self.result_path(name), self._stamp_path(name)
         made_folder(stamp.parent)
         made_folder(result.parent)
-        write_text(stamp, self._stamp(sound, text.encode()), overwrite=True)
+        write_text(stamp, _stamp(self._settings[0], sound, text.encode()), overwrite=True)
         write_text(result, text, self._overwrite)
         return result
 
@@ -110,9 +119,9 @@ class Store:
         if not table.exists():
             return {}
         with open_to_read(table) as file:
-            text = file.read().decode(errors="replace")
+            text = text_of(file.read(), printable(table), ExistingFileError)
         if text.startswith(_TABLE_START):
-            rows = csv.DictReader(io.StringIO(text[1:], newline=""), restval="")
+            rows = csv.DictReader(io.StringIO(text, newline=""), restval="")
             found = ({name: typed(row[name]) for name in rows.fieldnames or ()} for row in rows)
             return {str(row["file"]): row for row in found}
         if self._overwrite:
@@ -122,12 +131,13 @@ class Store:
     def _stamp_path(self, name: str) -> Path:
         return self._folder / _STAMPS / name
 
-    def _stamp(self, sound: bytes, result: bytes) -> str:
-        return hashlib.sha256(self._settings + sound + result).hexdigest() + "\n"
+
+def _stamp(settings: bytes, sound: bytes, result: bytes) -> str:
+    return hashlib.sha256(settings + sound + result).hexdigest() + "\n"
 
 
 @contextmanager
-def locked_store(output: PathLike, settings: bytes, overwrite: bool) -> Iterator[Store]:
+def locked_store(output: PathLike, settings: list[bytes], overwrite: bool) -> Iterator[Store]:
     """One run at a time may use a folder. The system frees the lock of a run that is killed."""
     folder = made_folder(output)
     lock = FileLock(made_folder(folder / _STAMPS) / _LOCK)

@@ -233,12 +233,15 @@ class Listener:
                 if finding.code == "digital_silence" and not run.lost:
                     warnings.warn(f"{finding.message} {_ZEROS}", SnoreHMMWarning, stacklevel=2)
 
-    def _notice(self, code: str, message: str) -> None:
-        self._line("finding", None, code=code, message=message)
+    def _notice(self, code: str, message: str, moment: float | None = None) -> None:
+        later = (
+            0.0 if moment is None or math.isnan(self._now) else self._offset + moment - self._now
+        )
+        self._line("finding", None, max(later, 0.0), code=code, message=message)
         warnings.warn(message, SnoreHMMWarning, stacklevel=2)
 
-    def _line(self, event: str, start: float | None, **values: Any) -> None:
-        """`start` is in the run's seconds; None is now."""
+    def _line(self, event: str, start: float | None, later: float = 0, **values: Any) -> None:
+        """`start` is in the run's seconds; None is `later` seconds after the sound so far."""
         run, moment = self._run, self._now
         if run is None:
             start, moment = (
@@ -248,8 +251,8 @@ class Listener:
         else:
             own = run.frames / self._rate if start is None else start
             start, moment = run.origin + own, run.began + own
-        clock = self._plan.schedule.clock(moment).isoformat(timespec="milliseconds")
-        self._say({"event": event, "time": clock, "start": start, **values})
+        clock = self._plan.schedule.clock(moment + later).isoformat(timespec="milliseconds")
+        self._say({"event": event, "time": clock, "start": start + later, **values})
 
     def _timeline(self, run: _Run) -> Timeline:
         timeline = timeline_of(run.stream.result).starting(self._plan.schedule.clock(run.began))

@@ -23,10 +23,20 @@ from snorehmm.segments import SPEECH
 _MOST_LINES, _LAST_WAIT_SECONDS = 50_000, 2.0
 
 
+class _Stop(threading.Event):
+    """`is_asked` if a signal set it, and not only a failure."""
+
+    is_asked = False
+
+    def ask(self, *_: object) -> None:
+        self.is_asked = True
+        self.set()
+
+
 class _Lines:
     """Written by a thread, so that a stalled reader holds up neither saving nor a signal."""
 
-    def __init__(self, stop: threading.Event) -> None:
+    def __init__(self, stop: _Stop) -> None:
         self._waiting: queue.Queue[str | None] = queue.Queue()
         self._stop, self._has_dropped = stop, False
         self._error: OSError | None = None
@@ -46,7 +56,8 @@ class _Lines:
         while self._thread.is_alive() and not self._stop.is_set():
             self._thread.join(0.1)
         self._thread.join(_LAST_WAIT_SECONDS)
-        if self._error:
+        # A service manager stops the reader with us, and then a broken pipe is no failure.
+        if self._error and not (isinstance(self._error, BrokenPipeError) and self._stop.is_asked):
             raise self._error
 
     def _write_all(self) -> None:
@@ -65,15 +76,15 @@ class _Lines:
 
 
 @contextmanager
-def _stop_requests() -> Iterator[threading.Event]:
+def _stop_requests() -> Iterator[_Stop]:
     """Ctrl-C, or a request to end, sets the event instead of breaking off a step half-way."""
-    stop = threading.Event()
+    stop = _Stop()
     with ExitStack() as cleanup:
         for name in ("SIGINT", "SIGTERM", "SIGHUP"):
             number = getattr(signal, name, None)
             if number and (name == "SIGINT" or signal.getsignal(number) is not signal.SIG_IGN):
                 with suppress(ValueError):  # Only the main thread may.
-                    before = signal.signal(number, lambda *_: stop.set())
+                    before = signal.signal(number, stop.ask)
                     cleanup.callback(signal.signal, number, before)
         yield stop
 

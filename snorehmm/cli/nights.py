@@ -29,8 +29,16 @@ from snorehmm.labels.files import format_of, has_label_suffix
 from snorehmm.segmentation import Segmentation, timeline_of
 from snorehmm.segments import SNORE
 
-_CLOCK_OPTIONS = ("start_time", "time_zone", "lights_off", "lights_on")
-_ONE_NIGHT_ONLY = ("plot", "start", "end", "calibration", "snore", *_CLOCK_OPTIONS)
+_ONE_NIGHT_ONLY = (
+    "plot",
+    "start",
+    "end",
+    "calibration",
+    "snore",
+    "start_time",
+    "lights_off",
+    "lights_on",
+)
 
 
 def demo(options: Namespace) -> None:
@@ -87,6 +95,7 @@ def segment(options: Namespace) -> list[str] | None:
         paths,
         start=options.start,
         end=options.end,
+        time_zone=options.time_zone,
         threads=options.threads,
         **analysis_options(options),
     )
@@ -156,6 +165,7 @@ def _segment_many(options: Namespace) -> list[str]:
     batch = snorehmm.segment_many(
         options.inputs,
         output=options.output,
+        time_zone=options.time_zone,
         threads=options.threads,
         overwrite=options.overwrite,
         **analysis_options(options),

@@ -2,10 +2,10 @@
 
 from argparse import Namespace
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 from snorehmm import checks
+from snorehmm.clock import zoned
 from snorehmm.display import strict_json
 from snorehmm.errors import InvalidValueError
 from snorehmm.files import PathLike, check_writable, replacing
@@ -48,10 +48,8 @@ def measuring_options(options: Namespace) -> dict[str, Any]:
 
 
 def on_the_clock(night: Segmentation, options: Namespace) -> Segmentation:
-    began, zone = options.start_time or night.start_time, options.time_zone
-    if zone and not began:
+    timeline = timeline_of(night)
+    timeline = timeline.starting(options.start_time) if options.start_time else timeline
+    if options.time_zone and not timeline.start_time:
         raise InvalidValueError("--time-zone needs --start-time: the recording does not state it.")
-    if began and zone:
-        began = began.astimezone(zone) if began.tzinfo else began.replace(tzinfo=zone)
-    source = "caller" if options.start_time else night.start_time_source
-    return wrapped(replace(timeline_of(night), start_time=began, start_time_source=source))
+    return wrapped(zoned(timeline, options.time_zone))

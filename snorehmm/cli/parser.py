@@ -214,6 +214,7 @@ def _compare(add: Any) -> None:
     add("--since", metavar="DATE", help="in place of a tag: from this evening on, against before")
     add("--measure", default="snore_index", help="a figure of the summary (default snore_index)")
     add("--sleeper", metavar="NAME", help="whose nights, if the results are of two")
+    add("--time-zone", type=time_zone, metavar="ZONE", help="the sleeper's, such as Europe/London")
     add("--model", help="for recordings: a bundled model's name, or a model file")
     add("--plot", metavar="PICTURE", help="save a picture of the nights and the interval")
 

@@ -23,10 +23,10 @@ from snorehmm.measures.clips import kept_clips
 from snorehmm.report.writing import Report, is_pdf
 from snorehmm.segmentation import timeline_of
 from snorehmm.segments import Timeline
-from snorehmm.trends.diary import split_tags
 from snorehmm.trends.gathering import Settings, gathered
 from snorehmm.trends.nights import tagged
-from snorehmm.trends.sources import Source, kept_packed, paths_in
+from snorehmm.trends.sources import Packed, Source, paths_in
+from snorehmm.trends.tags import split_tags
 
 
 def _tags(options: Namespace) -> str | list[list[str]] | None:
@@ -47,7 +47,9 @@ def report(options: Namespace) -> None:
     sounds = _couple(paths, options) if is_couple else _nights(paths, options)
     sources = list(sounds)
     settings = Settings(
-        tagged(sources, _tags(options), options.day_first), **measuring_options(options)
+        tagged(sources, _tags(options), options.day_first),
+        zone=options.time_zone,
+        **measuring_options(options),
     )
     # One bad file in a folder costs only its own night.
     by_sleeper = gathered(sources, settings, not any(as_path(p).is_dir() for p in options.inputs))
@@ -96,13 +98,13 @@ def _nights(paths: list[Path], options: Namespace) -> dict[Source, Path | None]:
     given, found = dict(zip(saved, map(as_path, options.audio or ()), strict=False)), {}
     for path in paths:
         sound = given.get(path) if path in saved else path
-        load = partial(_timeline, path, sound, options)
+        load = partial(_timeline, path, sound, options, len(paths) > 1)
         is_slow = sound or options.clips
-        found[Source(printable(path.name), kept_packed(load) if is_slow else load, path)] = sound
+        found[Source(printable(path.name), Packed(load) if is_slow else load, path)] = sound
     return found
 
 
-def _timeline(path: Path, audio: Path | None, options: Namespace) -> Timeline:
+def _timeline(path: Path, audio: Path | None, options: Namespace, is_one_of_many: bool) -> Timeline:
     if not has_label_suffix(path):
         night = snorehmm.segment(path, threads=options.threads, **analysis_options(options))
     else:
@@ -114,7 +116,8 @@ def _timeline(path: Path, audio: Path | None, options: Namespace) -> Timeline:
             except MissingFileError:
                 if not kept_clips(path):
                     raise
-    return timeline_of(on_the_clock(night, options))
+    is_undated = not (night.start_time or options.start_time)
+    return timeline_of(night if is_undated and is_one_of_many else on_the_clock(night, options))
 
 
 def compare(options: Namespace) -> None:
@@ -127,6 +130,7 @@ def compare(options: Namespace) -> None:
         tags=_tags(options),
         sleeper=options.sleeper,
         day_first=options.day_first,
+        time_zone=options.time_zone,
         model=options.model,
         **measuring_options(options),
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import IO, Any
@@ -34,6 +34,8 @@ class Method(ABC):
     """Anything that ``segment(model=...)`` accepts as an object."""
 
     name: str
+    # The header and arrays of the file that it came from, if that was of an earlier format.
+    _as_read: tuple[dict[str, Any], Mapping[str, Array]] | None = None
 
     @property
     @abstractmethod

@@ -1,10 +1,11 @@
 """Decoded segments on their way through a verifier."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from snorehmm.model.verifiers.protocol import Decoded, Relabeller
-from snorehmm.segments import Segment, joined
+from snorehmm.segments import CONTINUOUS, SHORTEST_SOUND, Segment, joined
 
 
 class Reached(NamedTuple):
@@ -17,7 +18,9 @@ class Reached(NamedTuple):
 class Verification:
     """A stage from `Decoded` and `Reached` items to final segments.
 
-    A segment whose class is changed joins neighbours of its new class.
+    A segment whose class is changed joins neighbours of its new class. Viterbi may cross from one
+    sound to the next through a frame or two of a class with no minimum duration. Such a bridge is
+    no sound, so its time goes to the segment before it.
     """
 
     def __init__(self, relabeller: Relabeller) -> None:
@@ -25,7 +28,7 @@ class Verification:
         self._items: list[Decoded] = []
         self._decided = 0
         self._held: Segment | None = None
-        self._held_was_changed = False
+        self._held_was_changed = self._is_after_bridge = False
 
     def push(self, item: Decoded | Reached) -> list[Segment]:
         if isinstance(item, Decoded):
@@ -55,7 +58,14 @@ class Verification:
         ready, chosen = [], range(self._decided, stop)
         for index, segment in zip(chosen, self._relabeller(items, chosen), strict=True):
             held, is_changed = self._held, segment.label != items[index].segment.label
-            if held and held.label == segment.label and (is_changed or self._held_was_changed):
+            is_brief = round(segment.duration, 6) < SHORTEST_SOUND
+            if held and is_brief and segment.label in self._relabeller.bridges:
+                self._held, self._is_after_bridge = replace(held, end=segment.end), True
+                continue
+            may_join = is_changed or self._held_was_changed
+            if self._is_after_bridge:  # Two snores stay two.
+                may_join, self._is_after_bridge = segment.label in CONTINUOUS, False
+            if held and held.label == segment.label and may_join:
                 segment = joined(held, segment)
             else:
                 ready += self._release()

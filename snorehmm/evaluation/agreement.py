@@ -10,7 +10,7 @@ import numpy as np
 
 from snorehmm import checks
 from snorehmm.display import figure, text_table
-from snorehmm.errors import InvalidValueError
+from snorehmm.errors import InvalidTypeError, InvalidValueError
 from snorehmm.evaluation.scores import ratio
 from snorehmm.measures.summary import Summary, figures
 from snorehmm.runtime.arrays import Array
@@ -87,7 +87,7 @@ def agreement(
     Parameters
     ----------
     reference, found : list of Segmentation, Summary or numbers
-        The same nights, in the same order.
+        The same nights, in the same order. Two dicts or pandas Series are paired by label.
     measure : str
         The figure of `Summary` to take.
 
@@ -111,13 +111,13 @@ def agreement(
         [name for name in figures(None) if name not in ("basis", "intensity_unit", "warnings")],
     )
 
-    def value(number: int, night: Any) -> float:
+    def value(name: object, night: Any) -> float:
         night = night.summary() if isinstance(night, Segmentation) else night
         own = getattr(night, measure) if isinstance(night, Summary) else night
-        return checks.number(f"The {measure} of night {number}", own)
+        return checks.number(f"The {measure} of night {name}", own)
 
     first, second = (
-        np.array([value(*pair) for pair in enumerate(side, 1)]) for side in (reference, found)
+        np.array([value(*pair) for pair in side]) for side in _paired(reference, found)
     )
     if len(first) != len(second) or len(first) < 3:
         raise InvalidValueError(
@@ -127,6 +127,24 @@ def agreement(
     bias, reach = float(np.mean(second - first)), 1.96 * float(np.std(second - first, ddof=1))
     correlation = intraclass_correlation(np.column_stack([first, second]))
     return Agreement(bias, bias - reach, bias + reach, correlation, first, second, measure)
+
+
+def _paired(reference: Any, found: Any) -> list[list[tuple[object, Any]]]:
+    """Each side's nights with their names: by label if both sides have labels, else in order."""
+    if any(hasattr(side, "columns") for side in (reference, found)):
+        raise InvalidTypeError("Give one column of a table, such as table['snore_index'].")
+    sides = [
+        list(s.items() if hasattr(s, "items") else enumerate(s, 1)) for s in (reference, found)
+    ]
+    first, second = ([name for name, _ in side] for side in sides)
+    if first == second or not (hasattr(reference, "items") and hasattr(found, "items")):
+        return sides
+    if alone := [str(name) for name in (*first, *second) if (name in first) != (name in second)]:
+        raise InvalidValueError(f"These nights are on one side only: {checks.quoted(alone)}.")
+    if len(set(first)) < max(len(first), len(second)):
+        raise InvalidValueError("A label stands for several nights, so they cannot be paired.")
+    by_name = dict(sides[1])
+    return [sides[0], [(name, by_name[name]) for name in first]]
 
 
 def intraclass_correlation(table: Array) -> float:

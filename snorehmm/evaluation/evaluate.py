@@ -12,6 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from snorehmm import checks
+from snorehmm.clock import on_clock
 from snorehmm.errors import InvalidValueError, LabelError, SnoreHMMWarning
 from snorehmm.evaluation.matching import Tolerance, matches
 from snorehmm.evaluation.result import Evaluation
@@ -52,7 +53,7 @@ def _paired(
         raise InvalidValueError(f"Got {len(truths)} sets of labels for {len(guesses)} results.")
     pairs = []
     for truth, guess in zip(truths, guesses, strict=True):
-        guess = relabelled(guess, label_map)
+        truth, guess = on_clock(truth, guess.start_time), relabelled(guess, label_map)
         known = [*guess.classes, *dict(guess.kinds)]
         truth = relabelled(truth, spellings(truth.classes, label_map, known))
         # Labels that name a kind outright, as "cough", are compared with that kind.
@@ -66,10 +67,12 @@ def _paired(
         # Only the time that both looked at. A label file does not know where its recording ends.
         start = max(truth.start, guess.start)
         end = min(truth.looked_until, guess.looked_until, max(truth.end, guess.end))
-        if end < start:
+        if end < start or (end == start and truth.start_time and guess.end > start):
             raise InvalidValueError(
                 f"The labels ({truth.start:g} to {truth.end:g} s) and the result "
                 f"({guess.start:g} to {guess.end:g} s) share no time."
+                + " Check their start times."
+                * bool(truth.start_time and guess.start_time)
             )
         pairs.append((_within(truth, start, end), _within(guess, start, end)))
     return pairs
@@ -110,6 +113,8 @@ def evaluate(
     Events are paired one to one, so that as many as possible match. Only time that both cover
     counts, so either may be a `Segmentation.crop`. If the labels are a corrected result, only its
     `Segmentation.checked` stretches count.
+
+    If both know their start time, the labels are put on the result's clock.
 
     A label such as "cough" is compared with the results' kind of that name. If the labels have
     kinds themselves, each is scored as well as its broader label.

@@ -1,8 +1,11 @@
 """Choosing the format, and turning a file's rows into segments."""
 
+import io
 import math
 import os
 import re
+import zipfile
+import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -23,6 +26,7 @@ from snorehmm.files import (
     name_of,
     printable,
     reading,
+    text_of,
     write_content,
 )
 from snorehmm.labels import (
@@ -38,7 +42,6 @@ from snorehmm.labels import (
 )
 from snorehmm.labels.names import LabelMap, folded, near_misses, spellings
 from snorehmm.labels.rows import Parsed, Request
-from snorehmm.labels.text import decoded
 from snorehmm.segments import MOST_HOURS, SNORE, Segment, Timeline, kinds_in
 
 MOST_BYTES = 256 * 2**20
@@ -105,7 +108,7 @@ def from_json(text: str | bytes) -> Timeline:
     if not isinstance(text, str | bytes):
         raise InvalidTypeError(f"Expected JSON as text or bytes, but got {type(text).__name__}.")
     request = Request("The text")
-    plain = text if isinstance(text, str) else decoded(text, request.name, None)
+    plain = text if isinstance(text, str) else text_of(text, request.name, LabelError)
     timeline = native.read_json(plain, request.name)
     _check_within_limit(timeline.end, None, request)
     return timeline
@@ -125,16 +128,22 @@ def read(
     """The contents decide the format; the suffix only settles what they leave open."""
     file = Path(name_of(path)) if is_readable(path) else as_path(cast(PathLike, path))
     request = Request(printable(file), tier, recording, column, is_guess, start_time, duration)
-    with reading(path) as opened, explained(f"Cannot read {request.name}"):
+    with reading(path, MOST_BYTES + 1) as opened, explained(f"Cannot read {request.name}"):
         data = opened.read(256)
         if is_edf(data):
             return _checked(edf.read_edf(opened, request), request, label_map)
-        if watches.is_apple_health(data, opened):
-            return _checked(watches.read_apple_health(opened, request), request, label_map)
-        if opened.seek(0, os.SEEK_END) > MOST_BYTES:
+        export = watches.unzipped(opened, request) if data.startswith(b"PK\3\4") else opened
+        # Apple's export is scanned, so it may be of any size, unless it was copied into memory.
+        is_cut = isinstance(opened, io.BytesIO) and opened is not path
+        is_cut = is_cut and opened.seek(0, os.SEEK_END) > MOST_BYTES
+        if not is_cut and watches.is_apple_health(export):
+            return _checked(watches.read_apple_health(export, request), request, label_map)
+        if (
+            opened.seek(0, os.SEEK_END) > MOST_BYTES
+            or len(data := _whole(export, request)) > MOST_BYTES
+        ):
             raise request.error(None, f"label files may be up to {MOST_BYTES >> 20} MB.")
-        opened.seek(0)
-        text = decoded(opened.read(), request.name, encoding)
+        text = text_of(data, request.name, LabelError, encoding)
     if not text.strip() and file.suffix.lower() in (".json", ".textgrid", ".edf", ".xml", ".rml"):
         raise request.error(None, "it is empty. Save or copy it again.")
     if watches.is_fitbit(text):
@@ -147,6 +156,15 @@ def read(
         place, count = f"{request.name}, segment ", len(timeline.segments)
         return LabelFile(timeline, tuple([place + str(n) for n in range(1, count + 1)]))
     return _checked(_reader(text, file)(text, request), request, label_map)
+
+
+def _whole(file: IO[bytes], request: Request) -> bytes:
+    """One byte more than the limit, at most: a member of a zip file may be of any size."""
+    try:
+        file.seek(0)
+        return file.read(MOST_BYTES + 1)
+    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+        raise request.error(None, f"it is a damaged zip file ({error}).") from error
 
 
 def _reader(text: str, file: Path) -> Callable[[str, Request], Parsed]:
@@ -234,7 +252,7 @@ def _from_recording_start(parsed: Parsed, request: Request) -> Parsed:
 
 def _checked(parsed: Parsed, request: Request, label_map: LabelMap | None) -> LabelFile:
     parsed = _from_recording_start(parsed, request)
-    names = spellings((row.label for row in parsed.rows), label_map)
+    names = spellings([*(row.label for row in parsed.rows), *parsed.classes], label_map)
     kept = [(row, name) for row in parsed.rows if (name := names[row.label]) is not None]
     if kept and not kept[0][0].is_timed:
         places = tuple(request.place(row.line) for row, _ in kept)
@@ -257,7 +275,11 @@ def _checked(parsed: Parsed, request: Request, label_map: LabelMap | None) -> La
         segments,
         min([parsed.start, *(s.start for s in segments)]),
         max([parsed.end, *(s.end for s in segments)]),
-        tuple(dict.fromkeys(s.label for s in segments)),
+        tuple(
+            dict.fromkeys(
+                [*(s.label for s in segments), *filter(None, map(names.get, parsed.classes))]
+            )
+        ),
         next((row.recording for row, _ in kept), None) or Path(request.name).name,
         start_time=parsed.start_time,
         start_time_source="file" if parsed.start_time else None,

@@ -30,13 +30,17 @@ class Row:
 
 @dataclass(frozen=True)
 class Parsed:
-    """`may_start_early` is for formats in which a label can come before the recording."""
+    """`may_start_early` is for formats in which a label can come before the recording.
+
+    `classes` are those that the format has, whether or not they occur in this night.
+    """
 
     rows: Sequence[Row]
     start: float = 0.0
     end: float = 0.0
     start_time: datetime | None = None
     may_start_early: bool = False
+    classes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,14 @@ import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from html import unescape
 from typing import IO, NamedTuple
 from zoneinfo import ZoneInfo
 
 from snorehmm.clock import elapsed, evening_of
+from snorehmm.errors import LabelError
+from snorehmm.files import text_of
 from snorehmm.labels.moments import StartTimeNeededError
 from snorehmm.labels.rows import Parsed, Request, Row
 from snorehmm.segments import Segment, cut_out
@@ -29,6 +31,9 @@ _NAMES = {
     "asleeprem": "rem",
     "asleepunspecified": "asleep",
 }
+_STAGES = ("awake", "light", "deep", "rem")
+_APPLE_CLASSES, _FITBIT_CLASSES = (*_STAGES, "asleep", "in bed"), (*_STAGES, "asleep", "restless")
+_ANDROID_CLASSES = {"stages": _STAGES, "events": ("snoring", "talk", "sick", "baby", "laugh")}
 # Where two overlap, the one later in this list counts. The rest come after "asleep".
 _RANKS = {"in bed": -2, "asleep": -1, "rem": 1, "awake": 2}
 # Without a duration, a night is taken to last no longer than this.
@@ -36,6 +41,7 @@ _LONGEST_NIGHT = 18 * 3600
 _CHUNK_BYTES, _LONGEST_TAG = 2**22, 2**14
 _APPLE_SLEEP = re.compile(rb'type="HKCategoryTypeIdentifierSleepAnalysis"')
 _TAG = re.compile(rb'<Record((?:\s+\w+="[^"]*")+)\s*/?>')
+_ANDROID_HEADER = re.compile(r'\s*"?Id"?([,;\t])"?Tz"?\1"?From')
 _ANDROID_EVENT = re.compile(r"([A-Z][A-Z_0-9]*)-(\d{12,13})(?:-.*)?")
 _ANDROID_MEASUREMENTS = ("DHA", "LUX", "HR", "HRV", "SPO2", "RR", "DEVICE")
 _ANDROID_STAGE = re.compile(r"(DEEP|LIGHT|REM|AWAKE)_(START|END)")
@@ -53,7 +59,10 @@ def _name(word: str) -> str:
 
 
 def _night(
-    stages: Sequence[_Stage], request: Request, tracked: Sequence[_Stage] | None = None
+    stages: Sequence[_Stage],
+    request: Request,
+    classes: tuple[str, ...] = (),
+    tracked: Sequence[_Stage] | None = None,
 ) -> Parsed:
     """`tracked` are the nights of an app whose tiers are parts of one record, and not rivals."""
     began, spans = request.start_time, tracked or stages
@@ -78,7 +87,14 @@ def _night(
     for tier, segment in within(stages):
         tiers.setdefault(tier, []).append(segment)
     if not tiers:
-        raise request.error(None, f"it has nothing from {origin:%Y-%m-%d %H:%M} on, only {dates}.")
+        nearest = min((s.start for s in spans), key=lambda start: abs(elapsed(origin, start)))
+        raise request.error(
+            None,
+            f"it has nothing for the night that began {origin:%Y-%m-%d %H:%M}. The nearest that it "
+            f"has is the night of {evening_of(nearest)}.",
+        )
+    if tracked:  # A night may well have no events.
+        tiers = {name: tiers.get(name, []) for name in _ANDROID_CLASSES}
     names = sorted(tiers)
     if request.tier is not None:
         names = [names[request.chosen_tier(names)]]
@@ -86,7 +102,8 @@ def _night(
         names = [max(names, key=lambda name: _detail(tiers[name]))]
     rows = [Row(s.start, s.end, s.label) for name in names for s in _flattened(tiers[name])]
     end = max((night.end for _, night in within(tracked or ())), default=0.0)
-    return Parsed(rows, end=end, start_time=origin)
+    classes += tuple(own for name in names if tracked for own in _ANDROID_CLASSES[name])
+    return Parsed(rows, end=end, start_time=origin, classes=classes)
 
 
 def _detail(stages: list[Segment]) -> list[float]:
@@ -104,46 +121,49 @@ def _flattened(stages: list[Segment]) -> list[Segment]:
     return flat
 
 
-def is_apple_health(head: bytes, file: IO[bytes]) -> bool:
-    """export.xml, or the zip that holds it."""
-    if head.startswith(b"PK\3\4"):
-        try:
-            return _apple_member(zipfile.ZipFile(file)) is not None
-        except zipfile.BadZipFile:
-            return False
-        finally:
-            file.seek(len(head))
+def unzipped(file: IO[bytes], request: Request) -> IO[bytes]:
+    """The export in a zip file. It is known by its contents: its name may be in any language."""
+    try:
+        archive = zipfile.ZipFile(file)
+        for name in archive.namelist():
+            if name.lower().endswith((".xml", ".csv")):
+                member = archive.open(name)
+                if _ANDROID_HEADER.search(member.read(256).decode("latin-1")) or is_apple_health(
+                    member
+                ):
+                    return member
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+        raise request.error(None, f"it is a damaged zip file ({error}).") from error
+    raise request.error(
+        None,
+        "it is a zip file with no export of Apple Health or Sleep as Android. Unpack it, or save a "
+        "spreadsheet as CSV.",
+    )
+
+
+def is_apple_health(file: IO[bytes]) -> bool:
+    file.seek(0)
+    head = file.read(256)
     return head.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<") and b"HealthData" in head
-
-
-def _apple_member(archive: zipfile.ZipFile) -> str | None:
-    """Its name is in the phone's language."""
-    for name in archive.namelist():
-        if name.lower().endswith(".xml"):
-            with archive.open(name) as member:
-                if b"HealthData" in member.read(256):
-                    return name
-    return None
 
 
 def read_apple_health(file: IO[bytes], request: Request) -> Parsed:
     """Scanned, and not parsed: it can be gigabytes, and some versions of iOS write a broken DTD."""
     try:
         file.seek(0)
-        if file.read(2) == b"PK":
-            archive = zipfile.ZipFile(file)
-            file = archive.open(_apple_member(archive) or "")
-        file.seek(0)
         stages = []
-        for tag in _sleep_records(file, request):
-            fields = dict(re.findall(r'(\w+)="([^"]*)"', tag.decode(errors="replace")))
+        for tag in text_of(
+            b"<".join(_sleep_records(file, request)), request.name, LabelError
+        ).split("<"):
+            if not (fields := dict(re.findall(r'(\w+)="([^"]*)"', tag))):
+                continue
             start, end = (_apple_time(fields[key]) for key in ("startDate", "endDate"))
             label = _name(fields["value"].removeprefix("HKCategoryValueSleepAnalysis"))
             source = " ".join(unescape(fields.get("sourceName", "")).split())
             stages.append(_Stage(start, end, label, source))
     except (ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise request.error(None, f"it is a damaged export of Apple Health ({error}).") from error
-    return _night(stages, request)
+    return _night(stages, request, _APPLE_CLASSES)
 
 
 def _apple_time(text: str) -> datetime:
@@ -170,13 +190,22 @@ def is_fitbit(text: str) -> bool:
 
 
 def read_fitbit(text: str, request: Request) -> Parsed:
-    """A list of sleeps, from an account's export; or the web API's object. Times are local."""
+    """A list of sleeps, from an account's export; or the web API's object.
+
+    Times are local, but a whole sleep keeps the offset from UTC at which it began.
+    """
+    zone = request.start_time and request.start_time.tzinfo
     try:
         data, stages = json.loads(text), []
         for sleep in data if isinstance(data, list) else data.get("sleep", [data]):
             # Wakes of up to three minutes lie over the stages, in a list of their own.
-            for entry in (*sleep["levels"]["data"], *sleep["levels"].get("shortData", ())):
-                start = datetime.fromisoformat(entry["dateTime"])
+            entries = *sleep["levels"]["data"], *sleep["levels"].get("shortData", ())
+            starts = [datetime.fromisoformat(entry["dateTime"]) for entry in entries]
+            for entry, start in zip(entries, starts, strict=True):
+                if zone and not start.tzinfo:
+                    start = start.replace(
+                        tzinfo=timezone(zone.utcoffset(min(starts)) or timedelta())
+                    )
                 end = start + timedelta(seconds=entry["seconds"])
                 stages.append(_Stage(start, end, _name(entry["level"])))
     except (
@@ -188,11 +217,11 @@ def read_fitbit(text: str, request: Request) -> Parsed:
         RecursionError,
     ) as error:
         raise request.error(None, f"it is a damaged export of Fitbit ({error!r}).") from error
-    return _night(stages, request)
+    return _night(stages, request, _FITBIT_CLASSES)
 
 
 def is_sleep_as_android(text: str) -> bool:
-    return bool(re.match(r'\s*"?Id"?([,;\t])"?Tz"?\1"?From', text))
+    return bool(_ANDROID_HEADER.match(text))
 
 
 def read_sleep_as_android(text: str, request: Request) -> Parsed:
@@ -208,7 +237,7 @@ def read_sleep_as_android(text: str, request: Request) -> Parsed:
         raise request.error(
             None, f"it is a damaged export of Sleep as Android ({error})."
         ) from error
-    return _night(stages, request, nights)
+    return _night(stages, request, tracked=nights)
 
 
 def _android_night(cells: list[str]) -> _Stage:

@@ -123,7 +123,7 @@ class LinearRelabeller:
         self, verifier: LinearVerifier, target: str, quiet: str | None, sensitivity_bias: float
     ) -> None:
         self.reach, self.verified = REACH_SECONDS, frozenset([target])
-        self.target, self.patience = target, 0.0
+        self.target, self.patience, self.bridges = target, 0.0, frozenset[str]()
         self._verifier, self._quiet = verifier, quiet
         self._threshold = verifier.threshold - _FULL_BIAS * sensitivity_bias
 

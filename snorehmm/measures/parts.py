@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from snorehmm.clock import elapsed
+from snorehmm.clock import on_clock
 from snorehmm.errors import LabelError
 from snorehmm.measures.night import Measures
 from snorehmm.measures.selection import columns, midpoints
@@ -54,15 +54,8 @@ def excluded(timeline: Timeline, spans: Iterable[Span]) -> Timeline:
 
 def on_clock_of(night: Timeline, other: Timeline) -> list[Segment]:
     """The parts of `other`'s segments within `night`. Without both clocks, they began together."""
-    shift = 0.0
-    if night.start_time and other.start_time:
-        shift = elapsed(night.start_time, other.start_time)
-    moved = [
-        replace(s, start=max(s.start + shift, 0), end=s.end + shift)
-        for s in other.segments
-        if s.end + shift > 0 and s.duration
-    ]
-    return cropped(moved, night.start, night.end)
+    moved = on_clock(other, night.start_time).segments
+    return cropped([s for s in moved if s.duration], night.start, night.end)
 
 
 def stages_of(night: Timeline, stages: Timeline) -> list[Segment]:

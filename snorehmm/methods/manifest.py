@@ -7,7 +7,7 @@ from pathlib import Path
 
 from snorehmm import checks
 from snorehmm.errors import LabelError, MissingFileError
-from snorehmm.files import open_to_read, printable
+from snorehmm.files import open_to_read, printable, text_of
 
 PROJECT_CLIPS = Path(__file__).with_name("clips.tsv")
 _REQUIRED = ("file", "split", "kind", "group")
@@ -36,10 +36,7 @@ def manifest(corpus: Path, split: str) -> list[Entry]:
 
 def read_list(path: Path) -> list[Entry]:
     with open_to_read(path) as file:
-        try:
-            text = file.read().decode("utf-8-sig")
-        except UnicodeDecodeError as error:
-            raise LabelError(f"{printable(path)} is not UTF-8 text: {error}.") from error
+        text = text_of(file.read(), printable(path), LabelError)
     table = csv.DictReader(io.StringIO(text, newline=None), delimiter="\t")
     if missing := [name for name in _REQUIRED if name not in (table.fieldnames or ())]:
         raise LabelError(

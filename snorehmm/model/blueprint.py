@@ -8,7 +8,7 @@ from typing import Any
 from snorehmm import checks
 from snorehmm.errors import InvalidValueError, SnoreHMMError
 from snorehmm.features.settings import FeatureSettings
-from snorehmm.files import PathLike, open_to_read, printable
+from snorehmm.files import PathLike, open_to_read, printable, text_of
 from snorehmm.model.network import Network, SoundClass, described
 
 
@@ -69,9 +69,9 @@ def toml_text(network: Network, features: FeatureSettings) -> str:
 
 def read_toml(path: PathLike) -> tuple[Network | None, FeatureSettings | None]:
     with open_to_read(path) as file:
-        text = file.read(2**20)
+        text = text_of(file.read(2**20), printable(path), InvalidValueError)
     try:
-        data = _known(tomllib.loads(text.decode("utf-8-sig")), ["network", "features"], "A table")
+        data = _known(tomllib.loads(text), ["network", "features"], "A table")
         features = network = None
         if "features" in data:
             names = [f.name for f in fields(FeatureSettings) if f.init and f.name != "own"]

@@ -107,6 +107,7 @@ class TaughtRelabeller:
         self.target, self.verified = layout.target, frozenset(layout.names) - {layout.quiet}
         self.reach = max(_POOLED_REACH, inner.reach if inner else 0)
         self.patience = inner.patience if inner else self.reach
+        self.bridges = inner.bridges if inner else frozenset()
         self._classes, self._layout, self._inner = lessons.classes, layout, inner
         self._may_replace_target = np.array(
             [True, *(name in (*lessons.rivals, layout.target) for name in lessons.classes)]

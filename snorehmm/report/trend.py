@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from functools import cached_property
 from statistics import fmean
 
-from snorehmm.display import counted, figure
+from snorehmm.display import counted, figure, listed
 from snorehmm.plots import colours
 from snorehmm.report.content import Table
 from snorehmm.trends import comparison
@@ -87,9 +87,7 @@ class Trend:
         sides = [weeks == 0 if weeks in (0, 1) else None for weeks in ago]
         said = sentences(compared(self.nights, sides, names, ("", ""), "snore_index"))
         undated = [night.name for night in self.nights if not night.date]
-        return said + [f"Left out, as they have no date: {comparison.listed(undated)}."] * bool(
-            undated
-        )
+        return said + [f"Left out, as they have no date: {listed(undated)}."] * bool(undated)
 
     @property
     def tag_table(self) -> Table:

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import IO, Any
 
-from snorehmm.api.nights import Tags, named_nights
 from snorehmm.audio.reader import Audio, Reader
 from snorehmm.clock import Moment, night_of
 from snorehmm.errors import InvalidValueError, SnoreHMMError, SnoreHMMWarning
@@ -27,7 +26,9 @@ from snorehmm.segmentation import Segmentation, wrapped
 from snorehmm.segments import MOST_HOURS, SNORE, SPEECH
 from snorehmm.trends.gathering import Gathered, Settings, gathered
 from snorehmm.trends.nights import Nights, found_by, sources_of, tagged
+from snorehmm.trends.plotting import named_nights
 from snorehmm.trends.sources import Source
+from snorehmm.trends.tags import Tags
 
 # With more nights than this, each is folded away under its name.
 _NIGHTS_SHOWN = 3

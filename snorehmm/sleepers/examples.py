@@ -11,6 +11,7 @@ from snorehmm.measures.heard import covered
 from snorehmm.measures.selection import midpoints
 from snorehmm.segments import NOT_SLEEPER, SILENCE, SNORE, Segment, Timeline, united
 from snorehmm.sleepers.alignment import ClockMap
+from snorehmm.sleepers.attribution import FEWEST_SNORES
 from snorehmm.sleepers.owners import Examples
 from snorehmm.sleepers.tracks import Track
 
@@ -53,8 +54,26 @@ def examples_of(track: Track, first: Marks | None, second: Marks | None) -> Exam
     return sorted(claimed[0] - claimed[1]), sorted(claimed[1] - claimed[0])
 
 
+def earlier_division(track: Track, first: Marks | None, second: Marks | None) -> Examples:
+    """Each sleeper's snores in their corrected results, checked or not, if those are of two.
+
+    People correct what is wrong, so the checked snores alone would say little of who is who.
+    """
+    claimed: list[set[Segment]] = [set(), set()]
+    for who, marks in enumerate((first, second)):
+        if marks and marks.result and marks.result.sleeper and track.snores:
+            claimed[who] |= {*_covered(track, marks.result.segments, SNORE)}
+            claimed[1 - who] |= {*_covered(track, marks.result.segments, NOT_SLEEPER)}
+    own, other = (sorted(claimed[who] - claimed[1 - who]) for who in (0, 1))
+    return own * (len(own) >= FEWEST_SNORES), other * (len(other) >= FEWEST_SNORES)
+
+
 def _checked(track: Track, marks: Marks, label: str) -> list[Segment]:
-    marked = marks.result.checked_segments if marks.result else []
+    return _covered(track, marks.result.checked_segments if marks.result else [], label)
+
+
+def _covered(track: Track, marked: Sequence[Segment], label: str) -> list[Segment]:
+    """The snores whose middle lies in a segment of `label`."""
     spans = np.reshape(united((s.start, s.end) for s in marked if s.label == label), (-1, 2))
     middles = midpoints(track.snores)
     return [track.snores[i] for i in np.flatnonzero(covered(spans, middles, middles + 1e-3) > 0)]

@@ -70,9 +70,14 @@ def signatures(spectra: Array, noise: Array) -> tuple[Array, Array]:
 def nearness(spectra: Array, noise: Array) -> Array:
     """Decibels by which a sound is louder in the other phone, each over its own room noise."""
     ratios = np.maximum(spectra / noise - 1, 0.5)
-    weights = 1 / (1 + _CLEAR / ratios.mean(axis=-2)) ** 2
     differences = _DECIBELS * np.log(ratios[..., 1, :] / ratios[..., 0, :])
-    return np.asarray((weights * differences).sum(axis=-1) / weights.sum(axis=-1))
+    return np.asarray((band_weights(spectra, noise) * differences).sum(axis=-1))
+
+
+def band_weights(spectra: Array, noise: Array) -> Array:
+    """Each band's share in `nearness`. A band counts by how far it stands out of the noise."""
+    weights = 1 / (1 + _CLEAR / np.maximum(spectra / noise - 1, 0.5).mean(axis=-2)) ** 2
+    return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
 
 
 def distribution(spectra: Array, noise: Array) -> Array:

@@ -8,20 +8,31 @@ from typing import NamedTuple
 import numpy as np
 
 from snorehmm.clock import elapsed
-from snorehmm.display import elapsed_text, span_text
+from snorehmm.display import elapsed_text, listed, span_text
 from snorehmm.errors import AudioError
-from snorehmm.runtime.arrays import Array
-from snorehmm.segments import BREATH, COUGH, Finding, Segment, Sleeper, Timeline, is_of
+from snorehmm.runtime.arrays import Array, runs
+from snorehmm.segments import (
+    BREATH,
+    COUGH,
+    GUESSED_NAMES,
+    Finding,
+    Segment,
+    Sleeper,
+    Timeline,
+    is_of,
+)
 from snorehmm.sleepers import features, owners
-from snorehmm.sleepers.alignment import ClockMap, aligned, with_other_phone
-from snorehmm.sleepers.examples import Marks, examples_of
+from snorehmm.sleepers.alignment import Alignment, ClockMap, aligned, with_other_phone
+from snorehmm.sleepers.examples import Marks, earlier_division, examples_of
+from snorehmm.sleepers.gains import Step, levelled
 from snorehmm.sleepers.timelines import divided, exhalations, own_timeline, with_checked
 from snorehmm.sleepers.tracks import SLICE_SECONDS, Track
 from snorehmm.sleepers.voices import voice_of
 
-# Under this confidence the separation is called poor. With one microphone and nothing to go by,
-# it is never more than `_UNGUIDED`.
-_POOR, _UNGUIDED = 0.85, 0.85
+# Under this confidence the separation is called poor.
+_POOR = 0.85
+# The most confidence where the snores alone decide, where they may be of one voice, and in a guess.
+_UNGUIDED, _DOUBTFUL, _GUESS = 0.85, 0.7, 0.5
 # A breath or a cough is the partner's if it is this much nearer their phone.
 _NEARER_DB = 1.5
 # Phones are never started together. Less time than this without the other is not worth a word.
@@ -39,14 +50,16 @@ class Separated(NamedTuple):
 
 def from_two_phones(tracks: dict[str, Track], marks: Mapping[str, Marks]) -> Separated:
     """Each sleeper's snores are those of their own phone. `tracks` is emptied, to spare memory."""
-    (first, second), clock = tracks, _clock(*tracks.values())
-    partners = {first: second, second: first}
+    (first, second), alignment = tracks, _alignment(*tracks.values())
+    partners, clock = {first: second, second: first}, alignment and alignment.clock
     clocks = {first: clock, second: clock and clock.inverse()}
     pairs = {n: with_other_phone(tracks[n], tracks[partners[n]], clocks[n]) for n in tracks}
     tracks.clear()
-    timelines, voices, confidences = {}, {}, []
-    for name, track in pairs.items():
-        partner, own_clock = partners[name], clocks[name]
+    timelines, voices, confidences = {}, {}, [alignment.agreement if alignment else 1.0]
+    for name, partner in partners.items():
+        track, own_clock = pairs.pop(name), clocks[name]
+        shared = list(compress(track.snores, owners.is_shared(track, track.snores)))
+        track, steps, consistency = levelled(track, shared)
         theirs = marks.get(partner)
         moved = own_clock and theirs and theirs.moved(own_clock.inverse(), track.timeline.end)
         examples = examples_of(track, marks.get(name), moved)
@@ -54,32 +67,67 @@ def from_two_phones(tracks: dict[str, Track], marks: Mapping[str, Marks]) -> Sep
         division = divided(track, probabilities, examples)
         own, others = division.snores
         timeline = own_timeline(track.timeline, own, others, _further(track, middle))
-        times = np.append(np.arange(0, timeline.end, _OFFSET_SECONDS), timeline.end)
-        offsets = (own_clock(times) - times).round(3).tolist() if own_clock else []
-        sleeper = Sleeper(name, partner, tuple(zip(times.tolist(), offsets, strict=False)))
-        findings = _time_alone(track, name, partner) if clock else []
+        sleeper = Sleeper(name, partner, _offsets(own_clock, timeline.end) if own_clock else ())
+        findings = _gain_findings(steps, name)
+        if own_clock:
+            findings += [*_time_alone(track, name, partner), *_pause_findings(own_clock, name)]
         timelines[name] = _finished(timeline, sleeper, marks, findings)
         voices[name] = voice_of(track, division.solos[0] or own)
-        confidences.append(
-            min(_mean_certainty(probabilities), owners.certainty_of_sides(track, middle))
-        )
+        confidences += [
+            _certainty(track, probabilities, examples),
+            owners.certainty_of_sides(track, middle),
+            consistency,
+            _DOUBTFUL if owners.may_be_one_voice(track, probabilities) else 1,
+            1 if all(step.is_in_noise for step in steps) else _UNGUIDED,
+        ]
     advice = "Put each phone close to its sleeper's head, on the side away from the other."
-    return _judged(timelines, voices, min(confidences), advice)
+    return _judged(timelines, voices, max(_GUESS, min(confidences)), advice)
 
 
-def _clock(first: Track, second: Track) -> ClockMap | None:
+def _alignment(first: Track, second: Track) -> Alignment | None:
     """None if nobody snored, when it does no harm that they cannot be aligned."""
     own, other = first.timeline, second.timeline
     hint = None
     if own.start_time and other.start_time:
         hint = elapsed(other.start_time, own.start_time)
-    if (clock := aligned(first, second, hint)) is None and (first.snores or second.snores):
+    if (found := aligned(first, second, hint)) is None and (first.snores or second.snores):
         raise AudioError(
             f"{own.source or 'The first recording'} and {other.source or 'the second'} share no "
             f"sound, so they are not of one room at one time. Check that they are of the same "
             f"night. For sleepers in different rooms, use segment() on each."
         )
-    return clock
+    return found
+
+
+def _offsets(clock: ClockMap, end: float) -> tuple[tuple[float, float], ...]:
+    """Enough of `clock` to keep in a result: a point every so often, and both ends of each jump."""
+    jumps = np.flatnonzero(np.abs(np.diff(clock.offsets)) > np.diff(clock.times) / 2)
+    times = np.r_[0:end:_OFFSET_SECONDS, end, clock.times[jumps], clock.times[jumps + 1]]
+    times = np.unique(np.clip(times.round(3), 0, end))
+    return tuple(zip(times.tolist(), (clock(times) - times).round(3).tolist(), strict=True))
+
+
+def _gain_findings(steps: list[Step], name: str) -> list[Finding]:
+    told = [
+        f"{abs(step.decibels):.0f} dB {'louder' if step.decibels > 0 else 'softer'} at "
+        f"{elapsed_text(step.seconds)}"
+        for step in steps
+        if step.plane == 0
+    ]
+    message = (
+        f"The phone of {name} became {listed(told, 3)}, as when it is covered or moved. That was "
+        f"allowed for in telling the sleepers apart, but the levels of the snores are as recorded."
+    )
+    return [Finding("gain_step", message)] if told else []
+
+
+def _pause_findings(clock: ClockMap, name: str) -> list[Finding]:
+    told = [f"for {span_text(lost)} at {elapsed_text(at)}" for at, lost in clock.interruptions()]
+    message = (
+        f"The phone of {name} stopped recording {listed(told, 3)}. Any snores in that time are "
+        f"missing, and later times of day are early by as much."
+    )
+    return [Finding("interrupted", message)] if told else []
 
 
 def _further(track: Track, middle: float) -> set[Segment]:
@@ -95,11 +143,11 @@ def _time_alone(track: Track, name: str, partner: str) -> list[Finding]:
     seconds = SLICE_SECONDS * int(is_alone.sum())
     if seconds < max(_ALONE_SECONDS, _ALONE_SHARE * track.timeline.end):
         return []
-    shared = SLICE_SECONDS * np.flatnonzero(~is_alone)[[0, -1]]
+    first, stop = SLICE_SECONDS * np.array(max(runs(is_alone), key=lambda run: run[1] - run[0]))
     message = (
-        f"The phone of {partner} recorded only from {elapsed_text(shared[0])} to "
-        f"{elapsed_text(shared[1])} of the recording of {name}. For {span_text(seconds)} the "
-        f"sleepers were told apart by timbre alone, which is less sure."
+        f"The phone of {partner} missed {span_text(seconds)} of the recording of {name}, most of "
+        f"it from {elapsed_text(first)} to {elapsed_text(stop)}. There the sleepers were told "
+        f"apart by timbre alone, which is less sure."
     )
     return [Finding("one_phone", message)]
 
@@ -113,8 +161,10 @@ def from_one_recorder(
         swapped = from_one_recorder(track, names[::-1], marks, known)
         return swapped._replace(timelines=dict(reversed(swapped.timelines.items())))
     examples = examples_of(track, marks.get(names[0]), marks.get(names[1]))
-    probabilities = owners.by_one_recorder(track, examples, voices)
-    division, confidence = divided(track, probabilities, examples), _mean_certainty(probabilities)
+    earlier = earlier_division(track, marks.get(names[0]), marks.get(names[1]))
+    probabilities = owners.by_one_recorder(track, examples, earlier, voices)
+    division = divided(track, probabilities, examples)
+    confidence = _certainty(track, probabilities, examples)
     are_two = bool(division.snores[1]) or names[1] in {*marks, *known}
     findings = []
     if are_two:
@@ -130,6 +180,13 @@ def from_one_recorder(
         )
         findings.append(Finding("no_examples", message))
         confidence = min(confidence, _UNGUIDED)
+    is_guess = bool(marks and track.snores) and not (any(examples) or any(earlier) or voices)
+    if is_guess:
+        message = (
+            f"Who is who is a guess: whoever snored first was called {names[0]}. Give the times of "
+            f"a few of one sleeper's snores as examples, or voices saved from another night."
+        )
+        findings.append(Finding(GUESSED_NAMES, message))
     timelines, learned = {}, {}
     for who, name in enumerate(names[: 1 + are_two]):
         own, theirs = division.snores[who], division.snores[1 - who]
@@ -139,11 +196,18 @@ def from_one_recorder(
         timelines[name] = _finished(timeline, sleeper, marks, findings)
         voice = voice_of(track, division.solos[who] or own)
         learned[name] = voice if len(voice) else known.get(name, voice)
-    return _judged(timelines, learned, confidence, "A phone on each side does better.")
+    separated = _judged(timelines, learned, confidence, "A phone on each side does better.")
+    return separated._replace(confidence=_GUESS) if is_guess else separated
 
 
-def _mean_certainty(probabilities: Array) -> float:
-    return float(np.maximum(probabilities, 1 - probabilities).mean()) if len(probabilities) else 1.0
+def _certainty(track: Track, probabilities: Array, examples: owners.Examples) -> float:
+    """The mean probability of the chosen sleeper, lowered for each example that contradicts it."""
+    if not len(probabilities):
+        return 1.0
+    wrong = owners.contradictions(track.snores, probabilities, examples)
+    # People check what looks wrong, so a few examples count as no fewer than ten.
+    agreeing = 1 - wrong / max(10, sum(map(len, examples)))
+    return max(_GUESS, agreeing * float(np.maximum(probabilities, 1 - probabilities).mean()))
 
 
 def _finished(

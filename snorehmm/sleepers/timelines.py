@@ -1,6 +1,7 @@
 """One sleeper's timeline, from a recording's timeline and whose each sound is."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,12 +13,16 @@ from snorehmm.measures.heard import covered
 from snorehmm.runtime.arrays import Array
 from snorehmm.segments import (
     BREATH,
+    CONTINUOUS,
     NOT_SLEEPER,
     OTHER,
     PARTNER,
+    SHORTEST_SOUND,
+    SILENCE,
     SNORE,
     Segment,
     Timeline,
+    absorbed,
     cut_out,
     united,
 )
@@ -27,6 +32,8 @@ from snorehmm.sleepers.tracks import Track
 
 # A breath that begins this soon after a snore is the same sleeper breathing out.
 _EXHALATION_SECONDS = 1.5
+# Where one snore is found twice, its edges differ by less than this.
+_EDGE_SECONDS = 0.5
 
 
 class Division(NamedTuple):
@@ -76,12 +83,14 @@ def own_timeline(
     ]
     level = float(np.median([s.level_db for s in own])) if own else -math.inf
     bouts = [Segment(run.start, run.end, "") for run in episodes(own)]
-    segments = list(own)
+    segments, edges = list(own), set()
     for s, in_bout, near in zip(rest, _overlaps(rest, bouts), _overlaps(rest, theirs), strict=True):
         if s.label != SNORE:
             segments.append(s)
         elif not near:  # An edge of the sleeper's own snore, or a sound that neither was given.
             segments.append(replace(s, label=OTHER, kind=""))
+            if s.duration < SHORTEST_SOUND:
+                edges.add(segments[-1])
         else:
             # Within a bout the sleeper's snores were found in spite of it. Elsewhere a snore as
             # loud as their own could hide one.
@@ -90,19 +99,32 @@ def own_timeline(
     labels = [*timeline.classes, *(s.label for s in segments), NOT_SLEEPER]
     return replace(
         timeline,
-        segments=tuple(sorted(segments)),
+        segments=tuple(absorbed(sorted(segments), edges.__contains__)),
         classes=tuple(dict.fromkeys(labels)),
         kinds=(*timeline.kinds, (PARTNER, NOT_SLEEPER)),
     )
 
 
 def with_checked(timeline: Timeline, earlier: Timeline) -> Timeline:
-    """What a person checked in an `earlier` result of the same sound stands."""
+    """What a person checked in an `earlier` result of the same sound stands, exactly.
+
+    A checked snore may now have slightly other edges. What sticks out of the checked stretch would
+    count as one more snore, so it joins its neighbour, unless the earlier result had it too.
+    """
     checked = sorted(earlier.checked_segments)
     stretches = [Segment(start, end, "") for start, end in earlier.checked]
+    whole, starts = set(timeline.segments), [s.start for s in earlier.segments]
+    rest, edges = [], set()
+    for s in cut_out(timeline.segments, stretches)[0]:
+        if s not in whole and (s.kind not in CONTINUOUS or s.label == NOT_SLEEPER):
+            before = earlier.segments[max(0, bisect_right(starts, (s.start + s.end) / 2) - 1)]
+            if s.duration < _EDGE_SECONDS and before.label != s.label:
+                s = replace(s, label=SILENCE, kind="")
+                edges.add(s)
+        rest.append(s)
     return replace(
         timeline,
-        segments=tuple(sorted([*cut_out(timeline.segments, stretches)[0], *checked])),
+        segments=tuple(absorbed(sorted([*rest, *checked]), edges.__contains__, set(checked))),
         classes=tuple(dict.fromkeys([*timeline.classes, *(s.label for s in checked)])),
         checked=earlier.checked,
     )

@@ -49,8 +49,8 @@ class Track:
         """(planes, bands): the spectra of the quiet room."""
         sample = self.spectra[:: max(1, len(self.spectra) // 30_000)]
         if sample.shape[1] == 2:
-            return np.concatenate([_noise(sample[:, :1]), _noise(sample[:, 1:])])
-        return _noise(sample)
+            return np.concatenate([noise_of(sample[:, :1]), noise_of(sample[:, 1:])])
+        return noise_of(sample)
 
     def slices(self, segment: Segment) -> slice:
         """At least one."""
@@ -65,7 +65,8 @@ class Track:
         return found
 
 
-def _noise(spectra: Array) -> Array:
+def noise_of(spectra: Array) -> Array:
+    """(planes, bands): the mean of the quiet slices, without digital silence."""
     live = spectra[spectra[:, 0].sum(axis=1) > 0]
     noise = np.zeros(spectra.shape[1:], np.float32)
     if len(live):

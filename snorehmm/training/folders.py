@@ -68,6 +68,9 @@ def _in_folder(folder: Path) -> list[Recording | Clip]:
     labels = {sound: files for sound, files in labels.items() if sound not in used}
     tops = {s: s.relative_to(folder).parts[0] if s.parent != folder else None for s in labels}
     if not any(labels.values()) and all(tops.values()):
+        for child in folder.iterdir():
+            if child.is_dir() and child.name not in tops.values() and child.name[0] not in "._@":
+                raise LabelError(f"{child} holds no clips of its class. Add some, or remove it.")
         return [Clip(sound, str(top)) for sound, top in tops.items()]
     for sound, files in labels.items():
         if len(files) != 1:

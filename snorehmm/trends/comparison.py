@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from snorehmm.display import counted
+from snorehmm.display import counted, listed
+from snorehmm.segments import GUESSED_NAMES
 from snorehmm.trends.gathering import Night
 from snorehmm.trends.inference import FEWEST_NIGHTS, estimate
 
@@ -197,6 +198,8 @@ def compared(
     if lacking := [n.name for n, _ in pairs if math.isnan(getattr(n.summary, measure))]:
         notes = [*notes, f"Left out, as they have no such figure: {listed(lacking)}."]
     pairs = [(n, s) for n, s in pairs if not math.isnan(getattr(n.summary, measure))]
+    if guessed := [n.name for n, _ in pairs if GUESSED_NAMES in n.finding_codes]:
+        notes = [*notes, f"Who is who is only a guess on these nights: {listed(guessed)}."]
     values = np.array([getattr(n.summary, measure) for n, _ in pairs], float)
     is_first = np.array([side for _, side in pairs], bool)
     # An undated night is taken to follow the one before it.
@@ -211,10 +214,6 @@ def compared(
     together = _together([night for night, _ in pairs], is_first, names, own_tags)
     each = tuple(values[is_first].tolist()), tuple(values[~is_first].tolist())
     return Comparison(measure, MEASURES[measure], names, each, *found, (*together, *notes), colours)
-
-
-def listed(names: Sequence[str], most: int = 8) -> str:
-    return "; ".join(names[:most]) + f"; and {len(names) - most} more" * (len(names) > most)
 
 
 def _together(

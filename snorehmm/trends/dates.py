@@ -1,8 +1,10 @@
 """Dates and times of day, as people type them and spreadsheets rewrite them."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date, time, timedelta
+from typing import NamedTuple
 
 _MONTHS = {
     name: number
@@ -19,11 +21,69 @@ _MONTHS = {
 _TIME_OF_DATE = re.compile(r"(?:T|,?\s+)\d\d?:\d\d.*$")
 _TIME = re.compile(r"(\d\d?)(?:[:.h]?(\d\d))?(?::(\d\d))?\s*(?:([ap])\.?\s?m\.?|h|uhr)?", re.I)
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
+# From Monday, in English, German, French, Spanish, Italian, Dutch and Portuguese.
+_WEEKDAYS = (
+    "monday montag lundi lunes lunedì maandag segunda-feira",
+    "tuesday dienstag mardi martes martedì dinsdag terça-feira",
+    "wednesday mittwoch mercredi miércoles mercoledì woensdag quarta-feira",
+    "thursday donnerstag jeudi jueves giovedì donderdag quinta-feira",
+    "friday freitag vendredi viernes venerdì vrijdag sexta-feira",
+    "saturday samstag samedi sábado sabato zaterdag",
+    "sunday sonntag dimanche domingo domenica zondag",
+)
+_DATED = re.compile(
+    r"""'? (?P<weekday> [^\W\d][^\d\s.,]* [.,\s]+ )??
+    (?P<date>
+        \d{1,4} [-/.\s_年년]+ \d\d? [-/.\s_月월]+ \d{1,4} [.日일]?
+      | \d\d? (?:st|nd|rd|th|er)? [-/.\s]* (?:(?:de|of)\s)? [^\W\d]{3,} [-/.,\s]* (?:de\s)? \d{2,4}
+      | [^\W\d]{3,} [-/.\s]+ \d\d? (?:st|nd|rd|th)? [-/,\s]+ \d{2,4}
+      | \d{4} [-/.\s]+ [^\W\d]{3,} [-/.\s]+ \d\d?
+      | \d{8} | \d{5} (?:[.,]\d+)?
+    ) (?!\d)
+    (?: (?:T|,?\s+) (?P<time> \d\d?:\d\d (?::\d\d)? (?:\s*[ap]\.?m\b\.?)? )
+        (?:\.\d+)? (?: Z | \s?UTC | \s?[+-]\d\d:?\d\d )? )?
+    (?P<rest> .* )""",
+    re.VERBOSE | re.IGNORECASE | re.DOTALL,
+)
 
 
-def readings(cell: str) -> dict[str, date]:
-    """A date by its order: "plain" if there is no doubt, else "day" or "month" first, or both."""
-    text = _TIME_OF_DATE.sub("", cell.strip().lstrip("'")).casefold()
+class Dated(NamedTuple):
+    """A cell that begins with a date.
+
+    `readings` has the date under "plain" if there is no doubt of the order of day and month. Else
+    it has it under "day" or "month", for whichever comes first, or under both. `rest` is what was
+    typed after the date and its `time`.
+    """
+
+    readings: dict[str, date]
+    time: str = ""
+    rest: str = ""
+
+
+def dated(cell: str) -> Dated:
+    """A cell that does not begin with a date has no readings."""
+    found = _DATED.fullmatch(cell.strip())
+    if not found or (found["weekday"] and not _is_weekday(found["weekday"], _WEEKDAYS)):
+        return Dated({})
+    days, rest = _readings(found["date"].casefold()), found["rest"].lstrip(" :,;-\u2013\u2014\t")
+    word, _, after = rest.partition(" ")
+    if _is_weekday(word, [_WEEKDAYS[day.weekday()] for day in days.values()]):
+        rest = after.lstrip(" :-")
+    return Dated(days, found["time"] or "", rest)
+
+
+def plain_date(text: str) -> date | None:
+    """None unless `text` is a date and no more, which can be read only one way."""
+    found = dated(text)
+    return None if found.rest else found.readings.get("plain")
+
+
+def _is_weekday(word: str, weekdays: Sequence[str]) -> bool:
+    word = word.strip("().,: ").casefold()
+    return len(word) > 1 and any(name.startswith(word) for name in " ".join(weekdays).split())
+
+
+def _readings(text: str) -> dict[str, date]:
     if re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", text):
         return {"plain": _SPREADSHEET_EPOCH + timedelta(int(text[:5]))}
     if re.fullmatch(r"(19|20)\d{6}", text):
@@ -32,10 +92,10 @@ def readings(cell: str) -> dict[str, date]:
     numbers = re.findall(r"\d+", text)
     months = [m for word in words if (m := _MONTHS.get(word[:4]) or _MONTHS.get(word[:3]))]
     orders: dict[str, tuple[str, str | int, str]] = {}
-    if len(numbers) == 2 and months:  # The last, since "mar" is a Tuesday too.
+    if len(numbers) == 2 and months:
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
         orders["plain"] = year, months[-1], day
-    elif len(numbers) == 3 and len(words) <= 1:
+    elif len(numbers) == 3:
         first, second, last = numbers
         if len(first) == 4:
             orders["plain"] = first, second, last

@@ -1,18 +1,18 @@
 """From results to nights: one for each evening, measured, in order, with what is left out."""
 
 import math
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date, datetime, time
+from datetime import date, datetime, time, tzinfo
 from statistics import median
 
 import numpy as np
 
-from snorehmm.api.nights import alike
-from snorehmm.clock import Moment, clock_at, night_of, seconds_at
+from snorehmm.clock import Moment, clock_at, is_utc, night_of, seconds_at
 from snorehmm.display import date_text, span_text
-from snorehmm.errors import InvalidValueError, SnoreHMMError
+from snorehmm.errors import InvalidValueError, SnoreHMMError, SnoreHMMWarning
 from snorehmm.measures.intensity import Calibration
 from snorehmm.measures.night import Measures
 from snorehmm.measures.selection import Names
@@ -22,6 +22,7 @@ from snorehmm.runtime.arrays import Array
 from snorehmm.segments import SNORE, Timeline
 from snorehmm.trends.diary import Diary, Entry
 from snorehmm.trends.sources import Source, joined, overlaps, replaced
+from snorehmm.trends.tags import alike, tag_key
 
 # A night is left out if less was heard than this share of a usual one, and than these hours.
 _LEAST_SHARE, _ENOUGH_HOURS = 1 / 3, 3.0
@@ -38,6 +39,7 @@ class Settings:
     calibration: Calibration | None = None
     snore: Names = SNORE
     min_hours: float | None = None
+    zone: tzinfo | None = None
 
     def entry(self, timeline: Timeline) -> Entry:
         day = night_of(timeline)
@@ -76,6 +78,10 @@ class Night:
     summary: Summary
     by_clock: Array
 
+    @property
+    def finding_codes(self) -> set[str]:
+        return {finding.code for part in self.parts for finding in part.head.findings}
+
 
 @dataclass
 class Gathered:
@@ -106,16 +112,18 @@ def gathered(
     unread = {}
     for source in sources:
         try:
-            measured[source] = _measured(source.read(), settings)
+            measured[source] = _measured(source.read(settings.zone), settings)
         except SnoreHMMError as error:
             if is_strict:
                 raise
             unread[source.name] = str(error)
         on_read()
     found = {}
-    for sleeper in dict.fromkeys(source.sleeper for source in measured) or [None]:
+    spelled: dict[str, str | None] = {}
+    owners = {s: spelled.setdefault(tag_key(s.sleeper or ""), s.sleeper) for s in measured}
+    for sleeper in list(spelled.values()) or [None]:
         found[sleeper] = own = Gathered(settings, left_out=dict(unread))
-        _fill(own, {s: m for s, m in measured.items() if s.sleeper == sleeper})
+        _fill(own, {s: m for s, m in measured.items() if owners[s] == sleeper})
     return found
 
 
@@ -176,6 +184,19 @@ def _fill(found: Gathered, measured: dict[Source, Measured]) -> None:
             found.nights.append(replace(night, tags=tags))
     for day in sorted((settings.diary or {}).keys() - days.keys()):
         found.leave_out(day.isoformat(), "The diary has this date, but there is no night for it.")
+    if settings.diary:
+        warn_of_utc(found)
+
+
+def warn_of_utc(found: Gathered) -> None:
+    """For nights that are about to be picked by date."""
+    if not found.settings.zone and any(is_utc(night.parts[0].began) for night in found.nights):
+        warnings.warn(
+            "These nights are stamped in UTC, so they may be given the wrong evening, and with it "
+            "the wrong tags and lights. Give the sleeper's time_zone= (--time-zone).",
+            SnoreHMMWarning,
+            stacklevel=2,
+        )
 
 
 def _described(night: Night) -> str:
@@ -190,15 +211,17 @@ def _recorded(night: Night) -> float:
 def _by_evening(found: Gathered) -> Sequence[list[Source]]:
     """In order of time, with the undated last. What a caller named or tagged apart stays apart."""
     dated = [
-        (began.replace(tzinfo=None), n, s)
+        (night_of(s.head), began.timestamp(), n, s)
         for n, s in enumerate(found.sources)
         if (began := s.began)
     ]
     groups: list[list[Source]] = []
     evening = None
-    for _, _, source in sorted(dated):
+    for *_, source in sorted(dated):
         last = groups[-1][-1] if evening == night_of(source.head) else None
         evening = night_of(source.head)
+        if last and overlaps(last, source):
+            source.head = replace(source.head, start_time=source.later_start)
         if (
             last is None
             or source.is_named

@@ -6,15 +6,15 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
 from snorehmm import checks
-from snorehmm.api.nights import Tags, checked_tags, tag_key
-from snorehmm.clock import Moment
-from snorehmm.display import counted, date_text, figure, html_table, span_text, text_table
+from snorehmm.clock import Moment, Zone, checked_zone
+from snorehmm.display import counted, date_text, figure, html_table, listed, span_text, text_table
 from snorehmm.errors import InvalidTypeError, InvalidValueError, SnoreHMMWarning
 from snorehmm.files import PathLike, as_path
 from snorehmm.measures.intensity import Calibration
@@ -25,10 +25,11 @@ from snorehmm.runtime.executors import Progress, progress_bar
 from snorehmm.segmentation import Segmentation, timeline_of, wrapped
 from snorehmm.segments import SNORE, Timeline
 from snorehmm.trends import diary
-from snorehmm.trends.comparison import MEASURES, Comparison, compared, listed
-from snorehmm.trends.dates import readings
-from snorehmm.trends.gathering import Gathered, Night, Settings, gathered
+from snorehmm.trends.comparison import MEASURES, Comparison, compared
+from snorehmm.trends.dates import plain_date
+from snorehmm.trends.gathering import Gathered, Night, Settings, gathered, warn_of_utc
 from snorehmm.trends.sources import Source, joined, of_file, paths_in
+from snorehmm.trends.tags import Tags, checked_tags, named_ticks, tag_key, values_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,6 +62,9 @@ class Nights(Sequence[Segmentation]):
         and at most 3 hours.
     day_first : bool, optional
         Whether 03/04/2026 in the diary is in April. Needed only if no date there shows it.
+    time_zone : str or tzinfo, optional
+        The sleeper's, such as "Pacific/Auckland", in which evenings are reckoned. By default each
+        night keeps the clock of its own stamp.
     model, progress
         As for `segment`.
 
@@ -91,6 +95,7 @@ class Nights(Sequence[Segmentation]):
         sleeper: str | None = None,
         min_hours: float | None = None,
         day_first: bool | None = None,
+        time_zone: Zone | None = None,
         model: ModelLike | None = None,
         progress: Progress = None,
     ) -> None:
@@ -98,7 +103,9 @@ class Nights(Sequence[Segmentation]):
             checks.number("min_hours", min_hours, 0)
         sources = sources_of(nights, model)
         entries = tagged(sources, tags, day_first)
-        settings = Settings(entries, lights_off, lights_on, calibration, snore, min_hours)
+        settings = Settings(
+            entries, lights_off, lights_on, calibration, snore, min_hours, checked_zone(time_zone)
+        )
         with progress_bar(progress, "Nights", len(sources), "night") as bar:
             by_sleeper = gathered(sources, settings, False, bar.update)
         if sleeper is None and len(by_sleeper) > 1:
@@ -107,8 +114,14 @@ class Nights(Sequence[Segmentation]):
                 f"with sleeper= (--sleeper), or keep each one's in a folder of their own."
             )
         if sleeper is not None:
+            checks.instance("sleeper", sleeper, str)
+            sleeper = {tag_key(name): name for name in by_sleeper if name}.get(
+                tag_key(sleeper), sleeper
+            )
             checks.one_of("sleeper", sleeper, list(filter(None, by_sleeper)))
         self._found = by_sleeper[sleeper or next(iter(by_sleeper))]
+        for source in by_sleeper[None].sources if sleeper and None in by_sleeper else ():
+            self._found.leave_out(source.name, "It does not say whose night it is.")
         reasons = [f"{name}: {reason.rstrip('.')}" for name, reason in self.left_out.items()]
         if not self._nights:
             raise InvalidValueError(f"No night is left. {listed(reasons)}.")
@@ -202,6 +215,8 @@ class Nights(Sequence[Segmentation]):
         if (tag is None) == (since is None) or (since is not None and other is not None):
             raise InvalidValueError("Give a tag, or two, or a date as since= (--since).")
         if since is not None:
+            if not self._found.settings.diary:  # With one, the warning has been given.
+                warn_of_utc(self._found)
             return by_date(self._nights, _day(since), measure)
         return by_tag(self._nights, self._tag(tag), other and self._tag(other), measure)
 
@@ -266,12 +281,6 @@ class Nights(Sequence[Segmentation]):
 
 def sources_of(nights: Any, model: ModelLike | None = None) -> list[Source]:
     """`model` is for the recordings among them."""
-
-    def segmented(path: Path) -> Timeline:
-        from snorehmm.api.segmenting import segment
-
-        return timeline_of(segment(path, model=model, progress=False))
-
     if isinstance(nights, Mapping):
         return [_held(str(name), night, True) for name, night in nights.items()]
     items = [nights] if isinstance(nights, str | os.PathLike | Segmentation) else nights
@@ -280,7 +289,9 @@ def sources_of(nights: Any, model: ModelLike | None = None) -> list[Source]:
     for number, item in enumerate(items, 1):
         if isinstance(item, str | os.PathLike):
             folder = as_path(item) if as_path(item).is_dir() else None
-            sources += [of_file(path, folder, segmented) for path in paths_in(item)]
+            sources += [
+                of_file(path, folder, partial(_segmented, model)) for path in paths_in(item)
+            ]
         else:
             result = getattr(item, "result", item)  # An outcome of `segment_many`.
             sources.append(_held(timeline_of(result).source or f"Night {number}", result, False))
@@ -290,8 +301,13 @@ def sources_of(nights: Any, model: ModelLike | None = None) -> list[Source]:
 
 
 def _held(name: str, night: Segmentation, is_named: bool) -> Source:
-    timeline = timeline_of(night)
-    return Source(name, lambda: timeline, is_named=is_named)
+    return Source(name, partial(timeline_of, night), is_named=is_named)
+
+
+def _segmented(model: ModelLike | None, path: Path) -> Timeline:
+    from snorehmm.api.segmenting import segment
+
+    return timeline_of(segment(path, model=model, progress=False))
 
 
 def tagged(sources: Sequence[Source], tags: Any, day_first: bool | None) -> diary.Diary | None:
@@ -303,9 +319,10 @@ def tagged(sources: Sequence[Source], tags: Any, day_first: bool | None) -> diar
     if hasattr(tags, "items"):
         keys, names = list(tags.keys()), [source.name for source in sources]
         if keys and all(key in names for key in keys):
-            tags = [tags.get(name) for name in names]
+            by_name = dict(zip(keys, named_ticks(tags, values_of(tags)), strict=True))
+            tags = [by_name.get(name) for name in names]
         elif isinstance(tags, Mapping) or not all(isinstance(k, int | np.integer) for k in keys):
-            return diary.by_date(tags.items())
+            return diary.by_date(tags)
     for source, own in zip(sources, checked_tags(tags, len(sources)), strict=True):
         source.tags = own
     return None
@@ -314,7 +331,7 @@ def tagged(sources: Sequence[Source], tags: Any, day_first: bool | None) -> diar
 def _day(given: object) -> date:
     if isinstance(given, date):
         return given.date() if isinstance(given, datetime) else given
-    if (day := readings(str(given)).get("plain")) is None:
+    if (day := plain_date(str(given))) is None:
         raise InvalidValueError(f"since must be a date such as 2026-03-28, but got {given!r}.")
     return day
 

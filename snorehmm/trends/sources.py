@@ -4,12 +4,12 @@ import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, tzinfo
 from functools import partial
 from pathlib import Path
 
 from snorehmm.audio import finding
-from snorehmm.clock import clock_at, elapsed
+from snorehmm.clock import clock_at, elapsed, instants, zoned
 from snorehmm.errors import InvalidValueError, MissingFileError
 from snorehmm.files import PathLike, as_path, printable
 from snorehmm.labels import files, native
@@ -24,15 +24,24 @@ class Source:
     """One result. `head` is its timeline without segments, once it has been read."""
 
     name: str
-    load: Callable[[], Timeline]
+    make: Callable[[], Timeline]
     path: Path | None = None
     tags: tuple[str, ...] = ()
     is_named: bool = False
     head: Timeline = field(default=Timeline((), 0, 0), init=False)
     segment_count: int = field(default=0, init=False)
+    # It differs from the start only if the stamp has no zone, and lies in autumn's repeated hour.
+    later_start: datetime | None = field(default=None, init=False)
 
-    def read(self) -> Timeline:
-        timeline = self.load()
+    def load(self) -> Timeline:
+        """On the clock on which it was read."""
+        return replace(self.make(), start_time=self.head.start_time)
+
+    def read(self, zone: tzinfo | None = None) -> Timeline:
+        timeline = self.make()
+        if timeline.start_time:
+            self.later_start = instants(timeline.start_time, zone)[1]
+        timeline = zoned(timeline, zone)
         self.head = replace(timeline, segments=(), set_aside=())
         self.segment_count = len(timeline.segments)
         return timeline
@@ -46,18 +55,18 @@ class Source:
         return self.head.sleeper.name if self.head.sleeper else None
 
 
-def kept_packed(make: Callable[[], Timeline]) -> Callable[[], Timeline]:
-    """Calls `make` once. A year of nights would not fit in memory as they are."""
-    packed: list[bytes] = []
+class Packed:
+    """Calls `make` once, and keeps the result compressed. A year of nights would not fit as is."""
 
-    def load() -> Timeline:
-        if packed:
-            return native.read_json(zlib.decompress(packed[0]).decode(), "A night")
-        timeline = make()
-        packed.append(zlib.compress(native.json_text(timeline).encode(), 1))
+    def __init__(self, make: Callable[[], Timeline]) -> None:
+        self._make, self._packed = make, b""
+
+    def __call__(self) -> Timeline:
+        if self._packed:
+            return native.read_json(zlib.decompress(self._packed).decode(), "A night")
+        timeline = self._make()
+        self._packed = zlib.compress(native.json_text(timeline).encode(), 1)
         return timeline
-
-    return load
 
 
 def paths_in(given: PathLike) -> list[Path]:
@@ -83,8 +92,12 @@ def paths_in(given: PathLike) -> list[Path]:
 def of_file(path: Path, folder: Path | None, segment: Callable[[Path], Timeline]) -> Source:
     name = printable(path.relative_to(folder).as_posix() if folder else path.name)
     if files.has_label_suffix(path):
-        return Source(name, lambda: files.read(path.absolute()).timeline, path)
-    return Source(name, kept_packed(partial(segment, path)), path)
+        return Source(name, partial(_saved, path.absolute()), path)
+    return Source(name, Packed(partial(segment, path)), path)
+
+
+def _saved(path: Path) -> Timeline:
+    return files.read(path).timeline
 
 
 def replaced(sources: Sequence[Source]) -> Iterator[tuple[Source, Source]]:

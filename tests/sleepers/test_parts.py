@@ -58,7 +58,7 @@ def night_of_onsets(seed):
 )
 def test_eight_hours_are_aligned_whatever_the_clocks_say(late, ppm, hint):
     onsets, pace = night_of_onsets(1), 1 + ppm / 1e6
-    clock = aligned(track(onsets, 8, 1), track((onsets - late) * pace, 8, 2), hint)
+    clock = aligned(track(onsets, 8, 1), track((onsets - late) * pace, 8, 2), hint).clock
     shared = onsets[(onsets > max(0, late)) & (onsets < 28_700 + min(0, late))]
     assert np.abs(clock(shared) - (shared - late) * pace).max() < 0.1
 

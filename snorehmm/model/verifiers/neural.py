@@ -15,7 +15,7 @@ from snorehmm.model.verifiers.bouts import Bouts, BoutTracker
 from snorehmm.model.verifiers.protocol import Decoded
 from snorehmm.nets.layers import Affine
 from snorehmm.runtime.arrays import Array
-from snorehmm.segments import Segment
+from snorehmm.segments import CONTINUOUS, Segment
 
 # Log odds that the highest sensitivity adds.
 _FULL_BIAS = 2.0
@@ -111,6 +111,8 @@ class NeuralRelabeller:
     def __init__(self, verifier: NeuralVerifier, layout: Layout, sensitivity_bias: float) -> None:
         self.target, self.verified = layout.target, frozenset(layout.names) - {layout.quiet}
         self.reach, self.patience = cues.REACH_SECONDS, cues.REACH_SECONDS + 4
+        # Only the default's kin have a fallback. In other networks a sound may really be so brief.
+        self.bridges = self.verified & {*CONTINUOUS} if verifier.fallback else frozenset()
         self._verifier, self._layout = verifier, layout
         self._min_seconds = np.array([s.min_seconds for s in layout.network.classes.values()])
         self._threshold = verifier.threshold - _FULL_BIAS * sensitivity_bias

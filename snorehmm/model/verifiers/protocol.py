@@ -23,13 +23,15 @@ class Relabeller(Protocol):
     """A verifier at work on one recording, whose segments must come in order.
 
     It may change segments of the `verified` classes, and reads `reach` seconds around each.
-    A `target` segment waits at most `patience` seconds for a neighbour that may yet join it.
+    A `target` segment waits at most `patience` seconds for a neighbour that may yet join it. A very
+    brief segment of one of the `bridges` is no sound.
     """
 
     target: str
     reach: float
     patience: float
     verified: frozenset[str]
+    bridges: frozenset[str]
 
     def __call__(self, items: Sequence[Decoded], chosen: range, /) -> list[Segment]:
         """The `chosen` items' segments, with their new labels and confidences."""

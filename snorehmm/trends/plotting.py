@@ -3,26 +3,22 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from snorehmm import checks
 from snorehmm.clock import night_of
 from snorehmm.display import date_text
-from snorehmm.errors import InvalidValueError
-from snorehmm.labels.names import folded, tidy
 from snorehmm.measures.intensity import Calibration
 from snorehmm.measures.selection import Names
 from snorehmm.segmentation import Segmentation, timeline_of
 from snorehmm.segments import SNORE
+from snorehmm.trends.tags import Tags, checked_tags
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from snorehmm.plots.axes import Where
-
-
-Tags: TypeAlias = Sequence[str | Collection[str] | None]
 
 
 def named_nights(nights: Mapping[str, Segmentation] | Iterable[Segmentation]) -> list[str]:
@@ -38,37 +34,6 @@ def named_nights(nights: Mapping[str, Segmentation] | Iterable[Segmentation]) ->
         return date_text(day) + f", {night.start_time:%H:%M}" * (days[day] > 1)
 
     return [name(number, night) for number, night in enumerate(listed, 1)]
-
-
-def checked_tags(tags: Tags | None, count: int) -> list[tuple[str, ...]]:
-    """Each night's tags."""
-    if not count:
-        raise InvalidValueError("At least one night is needed.")
-    if tags is not None and (isinstance(tags, str) or len(tags) != count):
-        raise InvalidValueError(f"tags must be a list of {count}, one per night, not {tags!r}.")
-    listed = (
-        t if isinstance(t, list | tuple | set) else [t]
-        for t in ([None] * count if tags is None else tags)
-    )
-    return alike([[str(tag) for tag in own if _is_given(tag)] for own in listed])
-
-
-def _is_given(tag: object) -> bool:
-    """Not None, and not one of pandas' missing values."""
-    return isinstance(tag, str) or str(tag) not in ("None", "nan", "<NA>", "NaT", "False")
-
-
-def alike(tags: Sequence[Iterable[str]]) -> list[tuple[str, ...]]:
-    """Each night's tags, all spelled as they first were."""
-    spelled: dict[str, str] = {}
-    return [
-        tuple(dict.fromkeys(spelled.setdefault(tag_key(t), tidy(t)) for t in own if tidy(t)))
-        for own in tags
-    ]
-
-
-def tag_key(tag: str) -> str:
-    return folded(tag).casefold()
 
 
 def plot_nights(
