@@ -1,6 +1,7 @@
 """Programs and files from a release keep working. Nothing in tests/frozen ever changes."""
 
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -139,3 +140,18 @@ def test_a_sleepers_result_of_version_2_still_opens_whole():
     assert (night.sleeper, len(night.filter("snore"))) == ("ann", 1)
     assert night.summary().heard_seconds == 39
     assert holds(json.loads(night.to_json()), json.loads(path.read_text()))
+
+
+@pytest.mark.parametrize(
+    ("release", "model"),
+    [("7dc6c63", "plain-hmm-v1"), ("2bcdee4", "hmm-v2"), ("41a30d0", "learned-v3")],
+)
+def test_a_released_batch_folder_is_resumed(tmp_path, release, model):
+    folder = shutil.copytree(FROZEN / "batches" / release, tmp_path / "results")
+    saved = (folder / "night.flac.json").read_bytes()
+    study = FROZEN / "batches/study"
+    (outcome,) = snorehmm.segment_many(study, output=folder, model=FROZEN / f"{model}.npz")
+    assert (outcome.error, outcome.result.end) == (None, 6)
+    assert (folder / "night.flac.json").read_bytes() == saved
+    (other,) = snorehmm.segment_many(study, output=folder, model=FROZEN / "tempo-v3.npz")
+    assert "other audio or settings" in other.error

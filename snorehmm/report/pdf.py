@@ -7,13 +7,14 @@ from pathlib import Path
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
+from snorehmm.display import listed
 from snorehmm.measures.summary import summary_rows
 from snorehmm.plots.axes import literal
 from snorehmm.plots.trends import plot_trend
 from snorehmm.report import content
 from snorehmm.report.content import Section, Table
 from snorehmm.report.trend import Trend
-from snorehmm.trends.comparison import CAUTION, listed
+from snorehmm.trends.comparison import CAUTION
 from snorehmm.trends.gathering import Night
 from snorehmm.trends.nights import night_rows
 

@@ -42,7 +42,9 @@ def place(spectra: Array, noise: Array) -> Array:
     if spectra.shape[-2] == 1:
         return np.empty((*spectra.shape[:-2], 0))
     scale = np.array([*noise[:2], *[np.sqrt(noise[0] * noise[1])] * (len(noise) - 2)])
-    grouped = (spectra / scale).reshape(*spectra.shape[:-1], _GROUPS, -1).mean(axis=-1)
+    grouped = (
+        (spectra / scale).reshape(*spectra.shape[:-1], _GROUPS, BANDS // _GROUPS).mean(axis=-1)
+    )
     first, second, *cross = np.moveaxis(grouped, -2, 0)
     first, second = first + 1, second + 1
     # Ten times coherence varies about as much as decibels do.

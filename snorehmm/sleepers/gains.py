@@ -85,7 +85,7 @@ def levelled(track: Track, snores: list[Segment]) -> Levelled:
 
     moves = np.diff(midpoints, prepend=midpoints[0])
     changes = np.flatnonzero(np.abs(moves) >= _LEAST_STEP)
-    runs = np.split(np.arange(len(snores)), np.cumsum(is_snore)[changes - 1])
+    runs = np.split(np.arange(len(snores)), np.cumsum(is_snore, dtype=int)[changes - 1].tolist())
     levels = 10 * np.log10(np.maximum(spectra - under, under).sum(axis=2))
     steps, gains, unexplained = [], [], 0
     for at, (before, after) in zip(changes.tolist(), pairwise(runs), strict=True):
@@ -123,7 +123,8 @@ def _floor_steps(spectra: Array) -> list[int]:
     """Viterbi over the floor's level. Sound may lie far above the floor, but not below it."""
     blocks = spectra[: len(spectra) // _BLOCK_SLICES * _BLOCK_SLICES]
     levels = 10 * np.log10(blocks + 1e-30).mean(axis=1).reshape(-1, _BLOCK_SLICES).min(axis=1)
-    if not (is_recorded := levels > -250).any():
+    is_recorded = np.asarray(levels > -250)
+    if not is_recorded.any():
         return []
     floors = np.arange(
         *np.percentile(levels[is_recorded], [0.1, 99]) + np.array([0, 1]), dtype="f4"

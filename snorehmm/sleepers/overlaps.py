@@ -20,6 +20,7 @@ from snorehmm.runtime.arrays import Array
 from snorehmm.segments import Segment, decibels
 from snorehmm.sleepers import features, rhythm
 from snorehmm.sleepers.attribution import FEWEST_SNORES, fewer
+from snorehmm.sleepers.owners import is_shared
 from snorehmm.sleepers.templates import mixture_weights, templates_of
 from snorehmm.sleepers.tracks import SLICE_SECONDS, Track
 
@@ -39,6 +40,8 @@ _LEAST_SHARE = 0.15
 # A snore is a solo if the other's share of its power is under this, or under the median.
 _PURE_SHARE = 0.05
 _BETWEEN_SLICES = 25
+# Fewer snores than this without the other phone are not worth fitting another net.
+_FEWEST_UNSHARED = 6
 
 
 def _distances(times: Array, to: Array) -> Array:
@@ -51,8 +54,25 @@ def _distances(times: Array, to: Array) -> Array:
 def parted(track: Track, probabilities: Array) -> tuple[Array, list[list[Segment]]]:
     """Which of the track's snores lie where both snore; and there, each sleeper's snores.
 
-    One sleeper may have been given every merged snore of a stretch, so a first pass over the whole
-    night looks for the other in them.
+    While the other phone was off, every snore would seem nearest to this one. Those snores are
+    therefore parted as if the recording were mono.
+    """
+    if track.spectra.shape[1] != 2 or (shared := is_shared(track, track.snores)).all():
+        return _parted(track, probabilities)
+    is_mixed = np.zeros(len(shared), bool)
+    heard_by_both = replace(track.timeline, segments=tuple(compress(track.snores, shared)))
+    is_mixed[shared], found = _parted(Track(heard_by_both, track.spectra), probabilities[shared])
+    if np.sum(~shared) >= _FEWEST_UNSHARED:
+        in_mono, more = _parted(Track(track.timeline, track.spectra[:, :1]), probabilities)
+        is_mixed[~shared] = in_mono[~shared]
+        for own, extra in zip(found, more, strict=True):
+            own += compress(extra, ~is_shared(track, extra))
+    return is_mixed, found
+
+
+def _parted(track: Track, probabilities: Array) -> tuple[Array, list[list[Segment]]]:
+    """One sleeper may have been given every merged snore of a stretch, so a first pass over the
+    whole night looks for the other in them.
     """
     snores, owners = track.snores, probabilities >= 0.5
     if fewer(probabilities) < FEWEST_SNORES:

@@ -8,6 +8,7 @@ import shutil
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import closing
 from pathlib import Path
@@ -96,6 +97,23 @@ def test_lines_reach_an_mqtt_broker():
             broker.kill()
     data = [(topic, json.loads(text)) for topic, text in messages if topic != "snorehmm/status"]
     assert data == [("snorehmm/heartbeat", events[1])]
+
+
+def test_a_refused_mqtt_login_is_told(tmp_path):
+    if not (program := shutil.which("mosquitto") or shutil.which("/usr/sbin/mosquitto")):
+        pytest.skip("needs mosquitto")
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    (tmp_path / "conf").write_text(f"listener {port} 127.0.0.1\nallow_anonymous false\n")
+    command = [sys.executable, EXAMPLES / "mqtt.py", "127.0.0.1", str(port)]
+    pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([program, "-c", tmp_path / "conf"], stderr=subprocess.DEVNULL) as broker:
+        time.sleep(0.5)
+        with subprocess.Popen(command, **pipes) as forwarder:
+            threading.Timer(10, forwarder.kill).start()
+            told = forwarder.stderr.readline()
+        broker.kill()
+    assert "Not authorized" in told
 
 
 def test_the_command_that_compiles_names_its_folder(capsys):

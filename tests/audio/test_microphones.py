@@ -112,3 +112,8 @@ def test_clipping_is_given_in_plain_figures():
     assert list(map(percent_text, (0.996, 0.123, 0.0123, 1.2e-7))) == [
         *("100%", "12%", "1.2%", "0.000012%")
     ]
+
+
+def test_an_mp4s_track_is_chosen_by_its_title(cases):
+    night = snorehmm.segment(cases / "nights/two_tracks.mp4", channel="Bedside")
+    assert len(night.snores) == 4

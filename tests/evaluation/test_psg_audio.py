@@ -44,3 +44,15 @@ def test_whole_nights_in_parts(tmp_path, capsys):
     assert "Kappa of 30 s epochs: 1.000" in printed.out
     assert float(printed.out.split("ICC(2,1)")[1].split()[0]) > 0.95
     assert (tmp_path / "a.png").exists()
+
+
+def test_a_missing_last_part_and_escaped_names(tmp_path, capsys):
+    for number in range(4):
+        write_night(tmp_path, f"0000100{number}-100507", 60 + 20 * number)
+    for path in list(tmp_path.glob("APNEA_EDF/00001001*/*")):
+        path.rename(path.with_name(path.name.replace("[", "%5B").replace("]", "%5D")))
+    max(tmp_path.glob("APNEA_EDF/00001003*/*")).unlink()
+    psg_audio.validate(tmp_path, tmp_path / "a.png", channel="Mic")
+    printed = capsys.readouterr()
+    assert printed.err.count("is left out") == 1
+    assert "00001003-100507 is left out: a part is missing" in printed.err

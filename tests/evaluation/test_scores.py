@@ -3,7 +3,16 @@ import numpy as np
 import pytest
 from sounds import TOY_NETWORK, spans, toy_recording
 
-from snorehmm import LabelError, Segment, Segmentation, SnoreHMMError, cross_validate, evaluate, roc
+from snorehmm import (
+    LabelError,
+    Segment,
+    Segmentation,
+    SnoreHMMError,
+    agreement,
+    cross_validate,
+    evaluate,
+    roc,
+)
 
 
 def events(*pairs, **options):
@@ -137,3 +146,13 @@ def test_every_figure_worked_by_hand():
     assert f"{by_time.accuracy:.3f}" in scores._repr_html_()
     assert scores.confusion_by_time.columns == ("snore", "(unlabelled)")
     assert scores.confusion_by_segment.values.tolist() == [[1, 2]]
+
+
+def test_agreement_pairs_by_label():
+    pandas = pytest.importorskip("pandas")
+    truth, found = {1: 10, 2: 50, 3: 30, 4: 90}, {4: 80, 3: 33, 2: 41, 1: 12}
+    wanted = agreement([10, 50, 30, 90], [12, 41, 33, 80])
+    for kind in (dict, pandas.Series):
+        assert str(agreement(kind(truth), kind(found))) == str(wanted)
+    with pytest.raises(ValueError, match="one side only: '5'"):
+        agreement(truth, found | {5: 1})

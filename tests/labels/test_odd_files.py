@@ -261,9 +261,9 @@ def test_what_pasting_and_spreadsheets_add_is_passed_over(tmp_path, name, text):
     assert triples(read_text(tmp_path, text, name)) == [(1, 2, "snore")]
 
 
-def test_a_stray_byte_in_utf8_is_named_with_its_line(tmp_path):
+def test_a_stray_byte_in_utf8_is_not_passed_in_silence(tmp_path):
     (tmp_path / "a.txt").write_bytes("1\t2\tRäuspern, Höhe\n".encode() + b"3\t4\tZo\xeb\n")
-    with pytest.raises(LabelError, match="line 2: the byte 0xeb"):
+    with pytest.warns(SnoreHMMWarning, match="is not UTF-8"):
         read_labels(tmp_path / "a.txt")
 
 

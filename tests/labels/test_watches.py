@@ -3,7 +3,7 @@
 import json
 import tracemalloc
 import zipfile
-from datetime import datetime
+from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -66,7 +66,7 @@ def test_apple_healths_zip_devices_and_faults(tmp_path):
     assert triples(phone) == [(0, 900, "in bed")]
     with pytest.raises(LabelError, match=r"2026-03-01 to 2026-03-05\. Choose one with start_time="):
         read_labels(tmp_path / "export.zip")
-    with pytest.raises(LabelError, match="nothing from 2026-04-01"):
+    with pytest.raises(LabelError, match="nothing for the night that began 2026-04-01"):
         read_labels(tmp_path / "export.zip", start_time=BEGAN.replace(month=4))
     with pytest.warns(SnoreHMMWarning, match="cut off"):
         read_text(tmp_path, apple()[:-90], "export.xml", start_time=BEGAN)
@@ -120,3 +120,67 @@ def test_sleep_as_androids_events_count_from_the_start_of_tracking(tmp_path, ide
     night = read_text(tmp_path, text, "sleep-export.csv")
     assert [(s.start + late, s.label) for s in night] == [(20, "snoring"), (50, "cough")]
     assert (night.start_time.timestamp(), night.end) == (BEGAN.timestamp() + late, 3600 - late)
+
+
+@pytest.mark.parametrize("day", ["2026-03-28", "2026-10-24"])
+def test_fitbit_keeps_the_offset_at_which_a_sleep_began(tmp_path, day):
+    began = datetime.fromisoformat(f"{day}T23:00")
+    levels = [("light", 0, 13_200), ("rem", 13_200, 3600), ("wake", 16_800, 1200)]
+    data = [
+        {"dateTime": (began + timedelta(seconds=at)).isoformat(), "level": level, "seconds": length}
+        for level, at, length in levels
+    ]
+    sleep = {"startTime": began.isoformat(), "type": "stages", "levels": {"data": data}}
+    (tmp_path / "sleep.json").write_text(json.dumps([sleep | {"dateOfSleep": day}]))
+    stages = read_labels(tmp_path / "sleep.json", start_time=began.replace(tzinfo=BEGAN.tzinfo))
+    assert triples(stages) == [
+        (0, 13_200, "light"),
+        (13_200, 16_800, "rem"),
+        (16_800, 18_000, "awake"),
+    ]
+
+
+def test_a_stage_that_this_night_lacks_is_empty(tmp_path):
+    text = APPLE_HEAD + record("Phone", "InBed", "23:10", "23:50") + "</HealthData>"
+    (tmp_path / "export.xml").write_text(text)
+    stages = read_labels(tmp_path / "export.xml", start_time=BEGAN)
+    assert len(stages.filter("awake")) == 0
+    with pytest.raises(ValueError, match="awoke"):
+        stages.filter("awoke")
+
+
+def test_sleep_as_androids_zip_and_a_night_that_it_lacks(tmp_path):
+    at = int(BEGAN.timestamp() * 1000)
+    text = (
+        'Id,Tz,From,To,Sched,Hours,"Event","Event"\n'
+        f'"{at}","Europe/Paris","01. 03. 2026 23:00","02. 03. 2026 6:00","02. 03. 2026 6:00","7",'
+        f"{',' * 9}"
+        f'"LIGHT_START-{at}","LIGHT_END-{at + 3_600_000}"\n'
+    )
+    with zipfile.ZipFile(tmp_path / "sleep-export.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("prefs.xml", "<map/>")
+        archive.writestr("sleep-export.csv", text)
+    stages = read_labels(tmp_path / "sleep-export.zip", start_time=BEGAN)
+    assert triples(stages) == [(0, 3600, "light")]
+    with pytest.raises(LabelError, match="nothing for the night that began 2026-02-27"):
+        read_labels(tmp_path / "sleep-export.zip", start_time=BEGAN - timedelta(2))
+
+
+def test_an_nsrr_files_clock_time_and_stages(tmp_path):
+    event = (
+        "<ScoredEvent><EventType>{}</EventType><EventConcept>{}</EventConcept><Start>{}</Start>"
+        "<Duration>{}</Duration><ClockTime>00.00.00 22.58.00</ClockTime></ScoredEvent>"
+    )
+    events = [
+        ("", "Recording Start Time", 0, 600),
+        ("Respiratory|Respiratory", "Hypopnea|Hypopnea", 200, 20),
+        ("Stages|Stages", "Wake|0", 0, 150),
+        ("Stages|Stages", "Stage 2 sleep|2", 150, 450),
+    ]
+    body = "".join(event.format(*own) for own in events)
+    (tmp_path / "a.xml").write_text(
+        f"<PSGAnnotation><ScoredEvents>{body}</ScoredEvents></PSGAnnotation>"
+    )
+    stages = read_labels(tmp_path / "a.xml", start_time=BEGAN, tier="stages")
+    assert triples(stages) == [(0, 30, "Wake"), (30, 480, "Stage 2 sleep")]
+    assert len(stages.filter("REM sleep")) == 0

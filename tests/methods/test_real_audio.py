@@ -34,3 +34,8 @@ def test_other_tools_audio_files_are_read_whole(formats):
             soundfile.info(file).duration, abs=0.06
         )
     assert snorehmm.segment(next(formats.rglob("*.mp4"))).duration > 1
+
+
+def test_no_other_sound_lasts_a_frame_or_two(corpus):
+    night = snorehmm.segment(corpus / "dev/long/irregular_4khz.flac")
+    assert min((s.duration for s in night[1:-1] if s.label == "other"), default=1) >= 0.05

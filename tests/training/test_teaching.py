@@ -168,3 +168,11 @@ def test_learned_features_serve_any_network(tmp_path, toys):
 def test_learned_features_need_the_default_spectra():
     with pytest.raises(ValueError, match="sample_rate"):
         FeatureSettings(learned=True, sample_rate=8_000)
+
+
+def test_an_empty_class_folder_is_an_error(tmp_path, sound):
+    for name in ("bark", "creak"):
+        (tmp_path / name).mkdir()
+    soundfile.write(tmp_path / "bark/1.wav", sound[:16_000], 16_000)
+    with pytest.raises(snorehmm.LabelError, match="creak holds no clips"):
+        snorehmm.load_model().extended(tmp_path)
