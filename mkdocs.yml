@@ -41,6 +41,6 @@ nav:
   - Nights: [recording.md, couples.md, checking.md, measures.md, nights.md, formats.md]
   - Programs: [live.md, bedside.md, embedding.md]
   - Research: [training.md, fields.md, toolkit.md, method.md, detectors.md]
-  - Evidence: [model-card.md, benchmarks.md, yardsticks.md, citations.md]
+  - Evidence: [model-card.md, benchmarks.md, metrics.md, citations.md]
   - API: [Overview: api.md, reference.md]
   - Project: [architecture.md, contributing.md]

@@ -9,12 +9,12 @@ from pathlib import Path
 import figures
 import numpy as np
 from common import show
-from yardsticks import bedside, clips
+from metrics import bedside, clips
 
 import snorehmm
-from snorehmm.evaluation.matching import Tolerance, matches
-from snorehmm.methods.corpus import scenes
-from snorehmm.training.recordings import seconds_by_label
+from snorehmm.recipes.corpus import scenes
+from snorehmm.results.evaluation.matching import Tolerance, matches
+from snorehmm.training.data.recordings import seconds_by_label
 
 # Table 3 of Duckitt et al. (2006): three sleepers heard and three others tested.
 PAPER = {
@@ -81,7 +81,7 @@ def faint_snorers(dev, model):
     levels = (12, 9, 6, 3)
     settings = {
         "as it is": {"model": model},
-        "no bouts": {"model": figures.without_bouts(model)},
+        "no bouts": {"model": figures.deciding(model, bouts=None)},
         "sensitivity=0.7": {"model": model, "sensitivity": 0.7},
     }
     shares = {name: {level: [] for level in levels} for name in settings}
@@ -114,7 +114,8 @@ def ablation(dev, model):
         "no cycle, durations or penalty": replace(whole, cycle=idle, network=free),
     }
     settings = {name: {"model": snorehmm.Model(v, name)} for name, v in variants.items()}
-    settings["no bouts"] = {"model": figures.without_bouts(model)}
+    for name, off in (("bouts", None), ("rival_weights", {}), ("threshold", 0), ("fallback", None)):
+        settings[f"no {name.replace('_', ' ')}"] = {"model": figures.deciding(model, **{name: off})}
     settings |= {f"sensitivity={s}": {"model": model, "sensitivity": s} for s in (0.3, 0.7)}
     figures.compare("Ablation and sensitivity", dev, settings)
 

@@ -14,12 +14,12 @@ import figures
 import numpy as np
 from common import show
 from figures import segmented
-from yardsticks import bedside, clips
-from yardsticks.clips import RATE
+from metrics import bedside, clips
+from metrics.clips import RATE
 
 import snorehmm
 from snorehmm import Recording, Segmentation
-from snorehmm.evaluation.matching import Tolerance, matches
+from snorehmm.results.evaluation.matching import Tolerance, matches
 
 SHORTEST_SECONDS, MOST_CORRECTIONS, FAINT_DB = 45, 10, 3
 

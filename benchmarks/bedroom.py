@@ -8,7 +8,7 @@ import figures
 import numpy as np
 import soxr
 from common import show
-from yardsticks import bedside, clips, room
+from metrics import bedside, clips, room
 
 from snorehmm import methods
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import figures
 import numpy as np
 from common import show
+from metrics import bedside, clips
+from metrics.clips import RATE
 from scipy.signal.windows import tukey
-from yardsticks import bedside, clips
-from yardsticks.clips import RATE
 
 _BETWEEN_LONE_SNORES = 35 * RATE
 
@@ -42,7 +42,7 @@ def measure(dev, model):
             parts += [bedside.at_level(faded(snore), 20), np.zeros(RATE)]
 
     rows = [("", f"lone snores found, of {len(marked)}", *(f"false after: {p}" for p in breathers))]
-    for name, chosen in (("with bouts", model), ("without", figures.without_bouts(model))):
+    for name, chosen in (("with bouts", model), ("without", figures.deciding(model, bouts=None))):
         false = [
             sum(start > len(snorer) / RATE for start, _ in snores([snorer, breather], chosen))
             for breather, snorer in product(breathers.values(), snorers)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import soundfile
 
-from snorehmm.methods.manifest import PROJECT_CLIPS, read_list
+from snorehmm.recipes.manifest import PROJECT_CLIPS, read_list
 
 # The list gives lengths in tenths of a second.
 _ROUNDING = 0.06
@@ -35,7 +35,7 @@ def faults(corpus, entries):
         if row.kind == "timed" and not (corpus / times).is_file():
             yield f"{times.as_posix()} is missing. Source: AudioSet's strong labels of that video."
     if any(row.split == "dev" for row in entries) and not (corpus / "dev/bedside.tsv").is_file():
-        yield "dev/bedside.tsv is missing. docs/yardsticks.md describes it."
+        yield "dev/bedside.tsv is missing. docs/metrics.md describes it."
 
 
 def main(arguments=None):

@@ -11,7 +11,7 @@ import soundfile
 import soxr
 
 from snorehmm import synthetic
-from snorehmm.display import text_table
+from snorehmm.core.display import text_table
 
 
 @cache

@@ -22,7 +22,7 @@ RUN = "sys.path.append(sys.argv[1]); import estimator; estimator.run(*sys.argv[2
 
 
 def write_arrays(corpus, path):
-    from snorehmm.methods.corpus import as_recorded, clips
+    from snorehmm.recipes.corpus import as_recorded, clips
 
     sleepers, arrays = {}, {}
     for number, clip in enumerate(c for c in clips(corpus, "train") if c.label == "snore"):

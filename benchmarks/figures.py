@@ -1,4 +1,4 @@
-"""The yardsticks' main figures for several models or settings, side by side."""
+"""The metrics' main figures for several models or settings, side by side."""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -8,12 +8,12 @@ from multiprocessing import get_context
 
 import numpy as np
 from common import show
-from yardsticks import bedside, clips
-from yardsticks.clips import RATE
+from metrics import bedside, clips
+from metrics.clips import RATE
 
 import snorehmm
 from snorehmm import Segment, Segmentation
-from snorehmm.methods.manifest import manifest
+from snorehmm.recipes.manifest import manifest
 
 COLUMNS = {
     "breathing_false_index": "false, asleep",
@@ -46,9 +46,11 @@ def dev_split(corpus):
     return dev
 
 
-def without_bouts(model):
+def deciding(model, **settings):
+    """The model, with these settings of its `Decision` changed."""
     whole = snorehmm.load_model(model)._parameters
-    return snorehmm.Model(replace(whole, verifier=replace(whole.verifier, bouts=None)), "no bouts")
+    verifier = replace(whole.verifier, decision=replace(whole.verifier.decision, **settings))
+    return snorehmm.Model(replace(whole, verifier=verifier), "changed")
 
 
 def segmented(samples, rate=RATE, **options):

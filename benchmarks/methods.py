@@ -10,10 +10,9 @@ import numpy as np
 from common import show
 
 import snorehmm
+from snorehmm.core.segments import cropped
 from snorehmm.decoding.method import Method
-from snorehmm.methods.corpus import as_recorded
-from snorehmm.methods.corpus import clips as clips_of
-from snorehmm.segments import cropped
+from snorehmm.recipes.corpus import as_recorded, clips as clips_of
 
 METHODS = ("duckitt", "dafna", "sun", "formant", "snorebox")
 PAPER_FORMANTS = "196 (22)", "368 (82)", "591 (116)"

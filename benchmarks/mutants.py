@@ -18,8 +18,8 @@ ROOT = Path(__file__).parent.parent
 # The tests to run for each package, likeliest first.
 TESTS = {
     "hmm": "hmm training/test_estimation.py training/test_train.py",
-    "measures": "measures",
-    "evaluation": "evaluation",
+    "results/measures": "results/measures",
+    "results/evaluation": "results/evaluation",
     "training/scenes": "training/test_recipes.py training/test_scenes.py",
     "training": "training/test_recipes.py training/test_estimation.py training/test_train.py",
 }
@@ -43,7 +43,7 @@ NAMED = {
         "max(1.0, posteriors",
         "api/test_segment.py",
     ),
-    "verifier always sure": ("model/verifiers/neural.py", "row[winner]", "1.0", "decoding"),
+    "verifier always sure": ("model/verifiers/decision.py", "row[winner]", "1.0", "decoding"),
     "doubts make a bout": ("model/verifiers/bouts.py", "int = 4", "int = 1", "decoding"),
     "early stopping off": (
         "methods/dafna/boosting.py",
@@ -58,7 +58,7 @@ NAMED = {
         "training/test_estimation.py",
     ),
     "transitions never updated": (
-        "training/reestimation.py",
+        "training/hmm/reestimation.py",
         "connected(network, moves, follows))",
         "parameters.transitions)",
         "training/test_estimation.py",
@@ -76,26 +76,31 @@ NAMED = {
         "api/test_validation.py",
     ),
     "min_overlap ignored": (
-        "evaluation/matching.py",
+        "results/evaluation/matching.py",
         "self.overlap * shorter",
         "0.5 * shorter",
-        "evaluation",
+        "results/evaluation",
     ),
     "onset is midpoint": (
-        "evaluation/matching.py",
+        "results/evaluation/matching.py",
         "abs(a.start - b.start)",
         "abs(a.start + a.end - b.start - b.end) / 2",
-        "evaluation",
+        "results/evaluation",
     ),
-    "no cap on pauses": ("measures/episodes.py", "<= LONGEST_PAUSE", "<= math.inf", "measures"),
+    "no cap on pauses": (
+        "results/measures/episodes.py",
+        "<= LONGEST_PAUSE",
+        "<= math.inf",
+        "results/measures",
+    ),
     "levels unweighted": (
         "features/spectra.py",
         "decibels(weighted /",
         "decibels(flat /",
-        "measures",
+        "results/measures",
     ),
     "degraded weights": (
-        "nets/layers.py",
+        "features/convnet/layers.py",
         "weights, arrays.floats(",
         "0.97 * weights, arrays.floats(",
         "methods/test_bundled.py",

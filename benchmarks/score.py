@@ -1,4 +1,4 @@
-"""Print one yardstick's figures as JSON: python benchmarks/score.py YARDSTICK FOLDER
+"""Print one metric's figures as JSON: python benchmarks/score.py METRIC FOLDER
 
 FOLDER is the corpus, or for "fields", the folder with heart/ and finch/.
 """
@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from figures import detector, dev_split, segmented
-from yardsticks import bedside, clips, fields, room
+from metrics import bedside, clips, fields, room
 
 import snorehmm
 
@@ -26,7 +26,7 @@ def score_room(model, dev):
 
 
 def score_couples(model, dev):
-    from yardsticks import couples  # Only this one needs pyroomacoustics.
+    from metrics import couples  # Only this one needs pyroomacoustics.
 
     return couples.score_couples(partial(snorehmm.segment_sleepers, model=model), dev)
 
@@ -45,7 +45,7 @@ ON_THE_CORPUS = {
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("yardstick", choices=[*ON_THE_CORPUS, "fields"])
+    parser.add_argument("metric", choices=[*ON_THE_CORPUS, "fields"])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--model", default="default")
     parser.add_argument(
@@ -55,8 +55,8 @@ if __name__ == "__main__":
         help='for "fields": the options of train(), as JSON',
     )
     options = parser.parse_args()
-    if options.yardstick == "fields":
+    if options.metric == "fields":
         figures = score_fields(options.folder, options.settings)
     else:
-        figures = ON_THE_CORPUS[options.yardstick](options.model, dev_split(options.folder))
+        figures = ON_THE_CORPUS[options.metric](options.model, dev_split(options.folder))
     print(json.dumps({name: round(value, 3) for name, value in figures.items()}, indent=2))

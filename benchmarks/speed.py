@@ -9,13 +9,13 @@ from common import fastest, show, ten_minutes
 from threadpoolctl import threadpool_limits
 
 import snorehmm
-from snorehmm.audio.mono import mono_blocks
-from snorehmm.audio.reader import Reader
+from snorehmm.core.runtime.stages import Neighbours, run
 from snorehmm.decoding.decoder import Decoder
 from snorehmm.decoding.scoring import Scored
 from snorehmm.features.vectors import feature_vectors
 from snorehmm.features.whole import spectra_of
-from snorehmm.runtime.stages import Neighbours, run
+from snorehmm.io.audio.mono import mono_blocks
+from snorehmm.io.audio.reader import Reader
 
 RATE, HOURS = 16_000, 1
 

@@ -13,9 +13,9 @@ import soundfile
 import soxr
 from common import show
 from figures import segmented
+from metrics import clips, room
+from metrics.clips import RATE
 from sklearn.metrics import f1_score
-from yardsticks import clips, room
-from yardsticks.clips import RATE
 
 import snorehmm
 from snorehmm import Clip, FeatureSettings, Network, NetworkHMM, Recording, SoundClass, synthetic

@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 import snorehmm
 from snorehmm import synthetic
 from snorehmm.model.network import successions
-from snorehmm.training.alignment import recording_statistics
-from snorehmm.training.recordings import as_given, labelled
-from snorehmm.training.reestimation import updated
+from snorehmm.training.data.recordings import as_given, labelled
+from snorehmm.training.hmm.alignment import recording_statistics
+from snorehmm.training.hmm.reestimation import updated
 
 TRAIN = """import snorehmm
 network = snorehmm.Network({"snore": 3, "breath": 3, "silence": 1})

@@ -14,7 +14,7 @@ import numpy as np
 from common import fastest, in_new_process, show, ten_minutes
 
 import snorehmm
-from snorehmm.trends.inference import estimate
+from snorehmm.nights.trends.inference import estimate
 
 TRIALS, CORRELATION = 1000, 0.3
 

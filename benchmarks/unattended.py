@@ -19,9 +19,9 @@ import soundfile
 from common import resident_megabytes, show, ten_minutes
 
 import snorehmm
-from snorehmm.audio.live import Lost, Sound
-from snorehmm.bedside import listener
-from snorehmm.bedside.schedule import Schedule
+from snorehmm.io.audio.live import Lost, Sound
+from snorehmm.nights.bedside import listener
+from snorehmm.nights.bedside.schedule import Schedule
 
 RATE, BLOCK, ZONE, KILLS = 16_000, 2, ZoneInfo("Europe/London"), 10
 FIRST, DAYS = datetime(2026, 3, 22, 0, 30, tzinfo=ZONE), 14

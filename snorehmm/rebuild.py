@@ -6,10 +6,11 @@ from pathlib import Path
 
 from snorehmm import methods
 from snorehmm.api.model import Model
-from snorehmm.errors import SnoreHMMError
+from snorehmm.core.errors import SnoreHMMError
+from snorehmm.core.files import made_folder, scratch_folder
 from snorehmm.features.encoder import BUNDLED_ENCODER
-from snorehmm.files import made_folder, scratch_folder
-from snorehmm.methods.corpus import TERMS, Corpus
+from snorehmm.recipes import default, published
+from snorehmm.recipes.corpus import TERMS, Corpus
 from snorehmm.training.fitting import Fitted
 
 
@@ -27,15 +28,14 @@ def main() -> None:
         with scratch_folder() as scratch:
             corpus = Corpus(options.corpus, scratch, options.seed)
             for name in options.only:
-                model = methods.module(name).fit(corpus)
+                model = (default.fit if name == "default" else getattr(published, name))(corpus)
                 if isinstance(model, Fitted):
                     model = Model(
                         model.parameters, name, model.history, model.provenance | {"data": TERMS}
                     )
                 model.save(output / f"{name}.npz", overwrite=True)
                 if name == "default":
-                    encoder = methods.module(name).encoder(corpus, model._parameters)
-                    encoder.save(output / BUNDLED_ENCODER.name)
+                    default.encoder(corpus, model._parameters).save(output / BUNDLED_ENCODER.name)
                 print(f"{name}: saved after {(time.monotonic() - began) / 60:.1f} min", flush=True)
     except SnoreHMMError as error:
         parser.exit(1, f"error: {error}\n")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from snorehmm.runtime.arrays import Array
-from snorehmm.segments import BREATH, SNORE, Segment
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.segments import BREATH, SNORE, Segment
 
 RATE = 16_000
 _ROOM_RMS = 1e-3

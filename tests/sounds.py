@@ -7,9 +7,9 @@ import numpy as np
 import soundfile
 
 from snorehmm import FeatureSettings, Network, Recording, Segment, SoundClass, read_labels
-from snorehmm.batch.many import _segment_one
 from snorehmm.features.spectra import Detail
 from snorehmm.features.whole import spectra_of
+from snorehmm.nights.batch.many import _segment_one
 
 RATE = 16_000
 TOY_NETWORK = Network(

@@ -1,7 +1,6 @@
 """The code in the README, the docs, the docstrings and examples/ all runs."""
 
 import doctest
-import importlib
 import inspect
 import json
 import operator
@@ -27,6 +26,24 @@ from snorehmm.cli.parser import parser
 
 ROOT = Path(__file__).parent.parent
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
+
+# What must hold of each page's variables at its end. The test's night has `SNORES` snores.
+SNORES = 14
+PAGE_CHECKS = {
+    "README.md": lambda v: len(v.night.snores) == SNORES,
+    "checking.md": lambda v: len(v.mended.snores) + 1 == len(v.marked.snores) == SNORES,
+    "couples.md": lambda v: [len(n.snores) for n in v.next_night.values()] == [10, 6],
+    "detectors.md": lambda v: len(v.night.snores) == pytest.approx(SNORES, abs=3),
+    "embedding.md": lambda v: json.loads(v.figures)["snore_count"] == SNORES,
+    "fields.md": lambda v: v.scores.pooled.edit_rate() < 0.3 and v.agreed.bias == 1.2,
+    "formats.md": lambda v: len(snorehmm.read_labels("night.TextGrid").snores) == SNORES,
+    "live.md": lambda v: [(s.label, s.end) for s in v.rest] == [("silence", 5)],
+    "measures.md": lambda v: v.calibration.offset_db == pytest.approx(94 + 23.01, abs=0.1),
+    "nights.md": lambda v: v.effect.values[0] == (65,) and v.asleep.summary().heard_seconds == 3000,
+    "recording.md": lambda v: len(v.joined.snores) == 2 * len(v.batch[0].result.snores),
+    "toolkit.md": lambda v: np.mean(np.equal(v.found, v.labels)) > 0.95,
+    "training.md": lambda v: v.scores.events["snore"].f1 == 1 and "whistle" in v.mine.classes,
+}
 
 
 def blocks(page, language):
@@ -70,7 +87,7 @@ def test_python_in_the_docs(page, tmp_path, monkeypatch, sound, night):
     names = {}
     for code in blocks(page, "python"):
         exec(code, names)
-    assert names["snorehmm"] is snorehmm
+    assert PAGE_CHECKS[page.name](types.SimpleNamespace(**names))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
@@ -89,8 +106,12 @@ def test_the_api_page_has_every_public_name():
 
 def test_docstring_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    modules = (importlib.import_module(f"snorehmm.{name}") for name in snorehmm._HOMES)
-    results = [doctest.testmod(module) for module in modules]
+    public = {name: getattr(snorehmm, name) for name in snorehmm.__all__ if name[0] != "_"}
+    homes = {
+        own.__module__ for value in public.values() for own in getattr(value, "__mro__", [value])
+    }
+    modules = [sys.modules[name] for name in sorted(homes) if name.startswith("snorehmm")]
+    results = [doctest.testmod(module, extraglobs=public | {"np": np}) for module in modules]
     assert sum(r.failed for r in results) == 0 < sum(r.attempted for r in results)
 
 
@@ -113,12 +134,22 @@ def test_every_public_signature_is_readable():
             assert max(len(str(p)) for p in signature.parameters.values()) < 100, name
 
 
-@pytest.mark.parametrize(("name", "pictures"), [("night", 4), ("research", 4), ("treatment", 2)])
-def test_the_notebooks_run_and_draw(name, pictures):
-    notebook = nbformat.read(ROOT / f"examples/{name}.ipynb", 4)
+# For each notebook: its pictures, and what must hold at its end.
+NOTEBOOKS = {
+    "night": (4, "len(night.snores) == sum(s.label == 'snore' for s in synthetic.night(900)[1])"),
+    "research": (4, "scores.events['snore'].f1 > 0.8 and len(found.snores) == len(marked.snores)"),
+    "treatment": (2, "effect.is_clear and effect.percent_low < -50 < effect.percent_high"),
+}
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_the_notebooks_draw_and_find_what_was_put_in(name):
+    notebook, (pictures, check) = nbformat.read(ROOT / f"examples/{name}.ipynb", 4), NOTEBOOKS[name]
+    notebook.cells.append(nbformat.v4.new_code_cell(f"print({check})"))
     nbclient.execute(notebook, timeout=180)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == pictures
+    assert outputs[-1]["text"] == "True\n"
 
 
 def test_own_classes_example(corpus, capsys):

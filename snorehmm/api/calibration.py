@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from snorehmm import checks
-from snorehmm.audio.conditioning import Conditioner
-from snorehmm.audio.reader import Audio, Reader
-from snorehmm.errors import AudioError
-from snorehmm.measures.intensity import Calibration
-from snorehmm.runtime.stages import Blocks, Chain, run
-from snorehmm.segments import decibels
+from snorehmm.core import checks
+from snorehmm.core.errors import AudioError
+from snorehmm.core.runtime.stages import Blocks, Chain, run
+from snorehmm.core.segments import decibels
+from snorehmm.io.audio.conditioning import Conditioner
+from snorehmm.io.audio.reader import Audio, Reader
+from snorehmm.results.measures.intensity import Calibration
 
 _RATE, _PIECE = 16_000, 1_600
 _STEADY_DB, _FEWEST_PIECES = 1.0, 5

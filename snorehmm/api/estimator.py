@@ -14,13 +14,16 @@ from sklearn.exceptions import NotFittedError
 from sklearn.metrics import get_scorer_names
 from sklearn.utils import check_random_state
 
-from snorehmm import checks, container
 from snorehmm.api.scoring import FrameScorer, is_called_by_a_metric
+from snorehmm.core import checks, container
+from snorehmm.core.errors import LabelError, ModelError, SnoreHMMWarning
+from snorehmm.core.files import PathLike
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.executors import Dispatcher, workers
+from snorehmm.core.runtime.threads import serial_blas
 from snorehmm.decoding.probabilities import LAG
-from snorehmm.errors import LabelError, ModelError, SnoreHMMWarning
 from snorehmm.features.outliers import outliers, warn_of
 from snorehmm.features.settings import MOST_DIMENSIONS, FeatureSettings, OwnFeatures
-from snorehmm.files import PathLike
 from snorehmm.hmm import missing
 from snorehmm.hmm.graph import Graph, free_graph
 from snorehmm.hmm.posteriors import in_blocks, log_likelihood
@@ -37,11 +40,7 @@ from snorehmm.model.network import (
 )
 from snorehmm.model.parameters import Parameters
 from snorehmm.model.topology import allowed_moves, minimum_durations
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.executors import Dispatcher, workers
-from snorehmm.runtime.threads import serial_blas
-from snorehmm.training import unlabelled
-from snorehmm.training.arrays import (
+from snorehmm.training.data.arrays import (
     are_lengths,
     column_names,
     filled,
@@ -51,8 +50,9 @@ from snorehmm.training.arrays import (
     sequences,
     without_outliers,
 )
-from snorehmm.training.history import History, restored_history
-from snorehmm.training.reestimation import fit_hmm
+from snorehmm.training.hmm import unlabelled
+from snorehmm.training.hmm.history import History, restored_history
+from snorehmm.training.hmm.reestimation import fit_hmm
 
 _BLOCK_FRAMES, _MOST_NODES = 4096, 20_000
 
@@ -92,7 +92,7 @@ def _started(start: Any, network: Network, features: FeatureSettings) -> Paramet
 
 
 def _fitted_array(read: Callable[[Parameters], Array]) -> property:
-    """An edit could not reach the model, so it is refused."""
+    """A read-only property for a fitted array, since editing it would not change the model."""
 
     def get(self: NetworkHMM) -> Array:
         array = np.array(read(self._fitted()))

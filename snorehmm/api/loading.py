@@ -7,11 +7,12 @@ from collections.abc import Callable
 from functools import cache
 from typing import IO, Any, TypeAlias, cast
 
-from snorehmm import checks, container, methods
+from snorehmm import methods
 from snorehmm.api.model import Model
+from snorehmm.core import checks, container
+from snorehmm.core.errors import InvalidTypeError, MissingFileError, ModelError
+from snorehmm.core.files import PathLike, as_path, is_readable, name_of
 from snorehmm.decoding.method import Method
-from snorehmm.errors import InvalidTypeError, MissingFileError, ModelError
-from snorehmm.files import PathLike, as_path, is_readable, name_of
 from snorehmm.legacy.migration import migrated
 from snorehmm.methods import BUNDLED_FOLDER
 from snorehmm.model.stored import UnusableError

@@ -12,41 +12,36 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from snorehmm import checks
-from snorehmm.audio.reader import Audio, Reader
-from snorehmm.container import Arrays
+from snorehmm.core import checks
+from snorehmm.core.container import Arrays
+from snorehmm.core.errors import InvalidValueError, ModelError
+from snorehmm.core.files import PathLike, as_path
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.executors import Dispatcher, Progress, workers
+from snorehmm.core.runtime.stages import Stage
+from snorehmm.core.segments import Timeline
 from snorehmm.decoding.decoder import decoding_stage, reported
 from snorehmm.decoding.method import Job, Method
 from snorehmm.decoding.pipeline import analyse, reading_bar
 from snorehmm.decoding.probabilities import class_probabilities
-from snorehmm.errors import InvalidValueError, ModelError
 from snorehmm.features.settings import FeatureSettings, Grid
-from snorehmm.files import PathLike, as_path
 from snorehmm.hmm.graph import Graph
 from snorehmm.hmm.posteriors import forward_backward
 from snorehmm.hmm.viterbi import best_path
-from snorehmm.labels.names import LabelMap
+from snorehmm.io.audio.reader import Audio, Reader
+from snorehmm.io.labels.names import LabelMap
 from snorehmm.model import exchange, stored
 from snorehmm.model.blueprint import code_text
 from snorehmm.model.network import Network, kinds_of, labels_of
 from snorehmm.model.parameters import Parameters
-from snorehmm.plots.posteriors import Posteriors
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.executors import Dispatcher, Progress, workers
-from snorehmm.runtime.stages import Stage
-from snorehmm.segmentation import Segmentation, wrapped
-from snorehmm.segments import Timeline
-from snorehmm.training.alignment import aligned
-from snorehmm.training.history import History, restored_history
-from snorehmm.training.recordings import (
-    Recording,
-    as_given,
-    is_labels,
-    labelled,
-)
+from snorehmm.results.plots.posteriors import Posteriors
+from snorehmm.results.segmentation import Segmentation, wrapped
+from snorehmm.training.data.recordings import Recording, as_given, is_labels, labelled
+from snorehmm.training.hmm.alignment import aligned
+from snorehmm.training.hmm.history import History, restored_history
 
 if TYPE_CHECKING:
-    from snorehmm.training.folders import Data
+    from snorehmm.training.data.folders import Data
 
 
 class Model(Method):
@@ -146,8 +141,8 @@ class Model(Method):
         LabelError
             If the labels do not fit the classes or the audio, or there is nothing to learn from.
         """
-        from snorehmm.training import teaching  # It is slow to import.
-        from snorehmm.training.folders import gathered
+        from snorehmm.training.adapting import teaching  # It is slow to import.
+        from snorehmm.training.data.folders import gathered
         from snorehmm.training.scenes.clips import Clip
 
         relevance = checks.number("relevance", relevance, 1e-3)
@@ -205,8 +200,8 @@ class Model(Method):
         ModelError
             If the model has its own sample rate, window, step or pre-emphasis.
         """
-        from snorehmm.training import teaching  # It is slow to import.
-        from snorehmm.training.folders import gathered
+        from snorehmm.training.adapting import teaching  # It is slow to import.
+        from snorehmm.training.data.folders import gathered
 
         seed = checks.whole_number("seed", seed, 0, 2**32 - 1)
         timed, clips = gathered(data)
@@ -403,8 +398,8 @@ class Model(Method):
         context += ", the breathing cycle" if self._parameters.cycle else ""
         context += ", durations by tempo" if self._parameters.tempo else ""
         context += ", a verifier" if self._parameters.verifier else ""
-        lessons = self._parameters.lessons
-        context += f", examples of {checks.quoted(lessons.classes)}" if lessons else ""
+        few_shot = self._parameters.few_shot
+        context += f", examples of {checks.quoted(few_shot.classes)}" if few_shot else ""
         return f"Model {self.name!r}: GMM-HMMs on {self.features.dimensions} features{context}"
 
     def _plain(self, features: ArrayLike) -> tuple[Graph, Array]:

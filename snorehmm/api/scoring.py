@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.metrics import get_scorer
 
-from snorehmm.training.arrays import is_list
+from snorehmm.training.data.arrays import is_list
 
 
 @dataclass(frozen=True)

@@ -6,19 +6,19 @@ from datetime import datetime
 
 from numpy.typing import ArrayLike
 
-from snorehmm import checks
 from snorehmm.api.loading import ModelLike, resolved
-from snorehmm.audio.mono import mono_blocks
-from snorehmm.audio.reader import Audio, Reader
-from snorehmm.clock import Zone, checked_zone, in_zone
+from snorehmm.core import checks
+from snorehmm.core.clock import Zone, checked_zone, in_zone
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.executors import Progress
+from snorehmm.core.runtime.threads import serial_blas
 from snorehmm.decoding.pipeline import analyse, reading_bar
 from snorehmm.features.own import columns_for
 from snorehmm.features.settings import FeatureSettings
 from snorehmm.features.whole import features_of
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.executors import Progress
-from snorehmm.runtime.threads import serial_blas
-from snorehmm.segmentation import Segmentation, wrapped
+from snorehmm.io.audio.mono import mono_blocks
+from snorehmm.io.audio.reader import Audio, Reader
+from snorehmm.results.segmentation import Segmentation, wrapped
 
 
 def segment(

@@ -7,25 +7,27 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, TypeAlias
 
-from snorehmm import checks
 from snorehmm.api.loading import ModelLike, resolved
-from snorehmm.audio.reader import Audio, Reader
+from snorehmm.core import checks
+from snorehmm.core.display import figure, html_table, span_text, text_table
+from snorehmm.core.errors import InvalidTypeError, InvalidValueError, LabelError, ModelError
+from snorehmm.core.files import PathLike
+from snorehmm.core.runtime.executors import Progress
+from snorehmm.core.runtime.threads import serial_blas, side_by_side
+from snorehmm.core.segments import SNORE
 from snorehmm.decoding.pipeline import reading_bar
-from snorehmm.display import figure, html_table, span_text, text_table
-from snorehmm.errors import InvalidTypeError, InvalidValueError, LabelError, ModelError
-from snorehmm.files import PathLike
-from snorehmm.measures.identity import check_length
-from snorehmm.runtime.executors import Progress
-from snorehmm.runtime.threads import serial_blas, side_by_side
-from snorehmm.segmentation import Segmentation, read_labels, timeline_of, wrapped
-from snorehmm.segments import SNORE
-from snorehmm.sleepers.examples import Marks
-from snorehmm.sleepers.separation import from_one_recorder, from_two_phones
-from snorehmm.sleepers.tracks import track_of
-from snorehmm.sleepers.voices import read_voices, write_voices
+from snorehmm.decoding.sleepers.examples import Marks
+from snorehmm.decoding.sleepers.separation import from_one_recorder, from_two_phones
+from snorehmm.decoding.sleepers.tracks import track_of
+from snorehmm.decoding.sleepers.voices import read_voices, write_voices
+from snorehmm.io.audio.reader import Audio, Reader
+from snorehmm.results.measures.identity import check_length
+from snorehmm.results.reading import read_labels
+from snorehmm.results.segmentation import Segmentation, wrapped
+from snorehmm.results.value import timeline_of
 
 if TYPE_CHECKING:
-    from snorehmm.sleepers.separation import Separated
+    from snorehmm.decoding.sleepers.separation import Separated
 
 Example: TypeAlias = Iterable[float] | Segmentation | PathLike
 

@@ -7,19 +7,19 @@ from contextlib import nullcontext
 
 from numpy.typing import ArrayLike
 
-from snorehmm import checks
 from snorehmm.api.loading import ModelLike, resolved
 from snorehmm.api.model import Model
-from snorehmm.audio.arrays import as_frames, checked_rate, full_scale_floats
-from snorehmm.audio.source import LARGEST_SAMPLE, MOST_CHANNELS, Block, check_audible
+from snorehmm.core import checks
+from snorehmm.core.errors import AudioError, InvalidValueError
+from snorehmm.core.runtime.threads import serial_blas
+from snorehmm.core.segments import SNORE, Finding, Segment, Timeline
 from snorehmm.decoding.live import SHORTEST_DELAY, Live
 from snorehmm.decoding.method import Job
 from snorehmm.decoding.pipeline import Analysis, sensitivity_bias
-from snorehmm.errors import AudioError, InvalidValueError
-from snorehmm.measures.ongoing import Event, Ongoing
-from snorehmm.runtime.threads import serial_blas
-from snorehmm.segmentation import Segmentation, wrapped
-from snorehmm.segments import SNORE, Finding, Segment, Timeline
+from snorehmm.io.audio.arrays import as_frames, checked_rate, full_scale_floats
+from snorehmm.io.audio.source import LARGEST_SAMPLE, MOST_CHANNELS, Block, check_audible
+from snorehmm.results.measures.ongoing import Event, Ongoing
+from snorehmm.results.segmentation import Segmentation, wrapped
 
 # A sound that is still going on may yet turn out to be a snore, which began this long before.
 _LONGEST_SNORE = 3.0

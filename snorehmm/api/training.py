@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from typing import Any, Literal
 
-from snorehmm import checks, methods
+from snorehmm import methods
 from snorehmm.api.model import Model
+from snorehmm.core import checks
+from snorehmm.core.runtime.executors import Progress
 from snorehmm.features.settings import FeatureSettings
-from snorehmm.labels.names import LabelMap
+from snorehmm.io.labels.names import LabelMap
 from snorehmm.methods.detectors.base import Detector
 from snorehmm.methods.detectors.fitting import fit_detector
 from snorehmm.model.network import Network
-from snorehmm.runtime.executors import Progress
+from snorehmm.training.data.folders import Data
 from snorehmm.training.fitting import Recipe, fit_network
-from snorehmm.training.folders import Data
 
 
 def train(

@@ -7,32 +7,35 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
-from snorehmm import checks
 from snorehmm.api.model import Model
 from snorehmm.api.training import train
-from snorehmm.audio.reader import Reader
+from snorehmm.core import checks
+from snorehmm.core.display import figure, html_table, text_table
+from snorehmm.core.errors import InvalidValueError, LabelError
+from snorehmm.core.files import scratch_folder
+from snorehmm.core.segments import SILENCE, Segment, Timeline, cropped
 from snorehmm.decoding.method import Method
 from snorehmm.decoding.pipeline import analyse
-from snorehmm.display import figure, html_table, text_table
-from snorehmm.errors import InvalidValueError, LabelError
-from snorehmm.evaluation.evaluate import evaluate
-from snorehmm.evaluation.intervals import FIGURES, bootstrap, figures
-from snorehmm.evaluation.matching import Tolerance
-from snorehmm.evaluation.result import Evaluation
-from snorehmm.files import scratch_folder
-from snorehmm.labels.names import LabelMap, spellings
+from snorehmm.io.audio.reader import Reader
+from snorehmm.io.labels.names import LabelMap, spellings
 from snorehmm.model.network import Network
-from snorehmm.segmentation import Segmentation, timeline_of, wrapped
-from snorehmm.segments import SILENCE, Segment, Timeline, cropped
-from snorehmm.training.data import checked, network_for, plain_network
-from snorehmm.training.folders import Data, gathered
-from snorehmm.training.recordings import Labelled, Recording, are_marks, as_given
-from snorehmm.training.scenes.clips import Clip, Scene, mix_scenes, subject_keys
+from snorehmm.results.evaluation.evaluate import evaluate
+from snorehmm.results.evaluation.intervals import FIGURES, bootstrap, figures
+from snorehmm.results.evaluation.matching import Tolerance
+from snorehmm.results.evaluation.result import Evaluation
+from snorehmm.results.segmentation import Segmentation, wrapped
+from snorehmm.results.value import timeline_of
+from snorehmm.training.data.checking import checked, network_for, plain_network
+from snorehmm.training.data.folders import Data, gathered
+from snorehmm.training.data.recordings import Labelled, Recording, are_marks, as_given
+from snorehmm.training.data.subjects import subject_keys
+from snorehmm.training.scenes.clips import Clip
+from snorehmm.training.scenes.making import Scene, mix_scenes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from snorehmm.plots.axes import Where
+    from snorehmm.results.plots.axes import Where
 
 Item = TypeVar("Item", Recording, Clip)
 # A recording whose labels are a list of segments, and the seconds of it to test on.
@@ -147,7 +150,7 @@ def cross_validate(
         scored, unless only events are marked. Held-out clips are scored in scenes mixed from them,
         with model-labelled times.
     protocol : {"unseen", "same"}
-        "unseen" tests on subjects that training never heard; a file without a ``subject`` is
+        "unseen" tests on subjects that training never saw; a file without a ``subject`` is
         its own. "same" tests on other parts of the same recordings, or on other clips.
     folds : int
         With "unseen", at most one per subject.

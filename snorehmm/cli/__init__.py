@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from snorehmm.cli.parser import parser
-from snorehmm.errors import SnoreHMMError, SnoreHMMWarning
+from snorehmm.core.errors import SnoreHMMError, SnoreHMMWarning
 
 _MODULES = {
     **dict.fromkeys(("demo", "segment"), "nights"),

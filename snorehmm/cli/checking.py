@@ -4,14 +4,14 @@ from argparse import Namespace
 from pathlib import Path, PureWindowsPath
 
 import snorehmm
-from snorehmm.audio.finding import SUFFIXES
 from snorehmm.cli.output import show
 from snorehmm.cli.research import read
-from snorehmm.errors import InvalidValueError, MissingFileError, ModelError
-from snorehmm.files import as_path, check_writable, printable
-from snorehmm.labels.files import format_of, has_label_suffix
-from snorehmm.segmentation import Segmentation
-from snorehmm.segments import SNORE
+from snorehmm.core.errors import InvalidValueError, MissingFileError, ModelError
+from snorehmm.core.files import as_path, check_writable, printable
+from snorehmm.core.segments import SNORE
+from snorehmm.io.audio.finding import SUFFIXES
+from snorehmm.io.labels.files import format_of, has_label_suffix
+from snorehmm.results.segmentation import Segmentation
 
 
 def recording_of(labels: Path, source: str | None, option: str) -> Path:
@@ -67,7 +67,7 @@ def adapt(options: Namespace) -> None:
     if not isinstance(model, snorehmm.Model):
         raise ModelError(f"{options.model!r} cannot be adapted; only the HMMs can.")
     if labels.is_dir():
-        lessons: Path | snorehmm.Recording = labels
+        data: Path | snorehmm.Recording = labels
     else:
         result = snorehmm.read_labels(labels) if labels.suffix.lower() == ".json" else None
         if result is not None and result.model and not result.checked:
@@ -77,8 +77,8 @@ def adapt(options: Namespace) -> None:
             )
         source = None if result is None else result.source
         audio = options.audio or recording_of(labels, source, "a second argument")
-        lessons = snorehmm.Recording(audio, labels, channel=options.channel)
-    adapted = model.adapt(lessons, unlabelled=options.unlabelled, label_map=dict(options.map))
+        data = snorehmm.Recording(audio, labels, channel=options.channel)
+    adapted = model.adapt(data, unlabelled=options.unlabelled, label_map=dict(options.map))
     adapted.name = printable(target.stem)
     adapted.save(target, overwrite=options.overwrite)
     text = f"Saved {options.output}. For the next nights, add: --model {options.output}"

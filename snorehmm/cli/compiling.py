@@ -10,9 +10,9 @@ import soundfile
 import snorehmm
 from snorehmm import synthetic
 from snorehmm.cli.output import show
-from snorehmm.errors import FileAccessError
-from snorehmm.runtime.kernel_cache import folder_of
-from snorehmm.sleepers.rhythm import _forward_backward
+from snorehmm.core.errors import FileAccessError
+from snorehmm.core.runtime.kernel_cache import folder_of
+from snorehmm.decoding.sleepers.rhythm import _forward_backward
 
 
 def compile(options: Namespace) -> None:

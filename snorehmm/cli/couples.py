@@ -5,11 +5,12 @@ from pathlib import Path
 
 import snorehmm
 from snorehmm.cli.output import analysis_options, on_the_clock
-from snorehmm.clock import clock_at
-from snorehmm.errors import InvalidValueError
-from snorehmm.files import as_path, check_writable, file_safe, made_folder
-from snorehmm.labels.files import format_of, has_label_suffix
-from snorehmm.segmentation import Segmentation, timeline_of
+from snorehmm.core.clock import clock_at
+from snorehmm.core.errors import InvalidValueError
+from snorehmm.core.files import as_path, check_writable, file_safe, made_folder
+from snorehmm.io.labels.files import format_of, has_label_suffix
+from snorehmm.results.segmentation import Segmentation
+from snorehmm.results.value import timeline_of
 
 
 def is_couple(options: Namespace) -> bool:

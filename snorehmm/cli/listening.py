@@ -12,12 +12,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any
 
-from snorehmm import checks
-from snorehmm.audio import live
-from snorehmm.display import strict_json
-from snorehmm.errors import InvalidValueError, SnoreHMMWarning
-from snorehmm.files import as_path, check_writable
-from snorehmm.segments import SPEECH
+from snorehmm.core import checks
+from snorehmm.core.display import strict_json
+from snorehmm.core.errors import InvalidValueError, SnoreHMMWarning
+from snorehmm.core.files import as_path, check_writable
+from snorehmm.core.segments import SPEECH
+from snorehmm.io.audio import live
 
 # Lines held for a reader that has stalled: those of about two nights.
 _MOST_LINES, _LAST_WAIT_SECONDS = 50_000, 2.0
@@ -111,7 +111,7 @@ def _input(options: Namespace, stop: threading.Event, waits: bool) -> live.Input
         return live.piped(
             sys.stdin.fileno(), options.sample_rate, options.channels, options.pcm, stop
         )
-    from snorehmm.audio.microphone import microphone
+    from snorehmm.io.audio.microphone import microphone
 
     channels = max(options.channels, channel + 1)
     return microphone(options.device, options.sample_rate, channels, stop, waits)
@@ -133,12 +133,12 @@ def listen(options: Namespace) -> None:
         source = _input(options, stop, is_folder)
         # Imported only now: a pipe must be read from the first moment, and these are slow.
         from snorehmm.api.loading import resolved
-        from snorehmm.bedside.keeping import NightFile, locked_folder
-        from snorehmm.bedside.listener import Listener, Plan
-        from snorehmm.bedside.schedule import Schedule
-        from snorehmm.clock import local_zone
-        from snorehmm.labels.files import format_of
-        from snorehmm.runtime.executors import progress_bar
+        from snorehmm.core.clock import local_zone
+        from snorehmm.core.runtime.executors import progress_bar
+        from snorehmm.io.labels.files import format_of
+        from snorehmm.nights.bedside.keeping import NightFile, locked_folder
+        from snorehmm.nights.bedside.listener import Listener, Plan
+        from snorehmm.nights.bedside.schedule import Schedule
 
         model = resolved(options.model)
         if output and not is_folder:

@@ -10,8 +10,6 @@ from typing import Any
 
 import snorehmm
 from snorehmm import synthetic
-from snorehmm.audio import finding
-from snorehmm.batch.outcomes import records
 from snorehmm.cli import couples
 from snorehmm.cli.output import (
     analysis_options,
@@ -21,13 +19,16 @@ from snorehmm.cli.output import (
     save_picture,
     show,
 )
-from snorehmm.clock import start_text
-from snorehmm.display import text_table
-from snorehmm.errors import InvalidValueError
-from snorehmm.files import as_path, check_writable
-from snorehmm.labels.files import format_of, has_label_suffix
-from snorehmm.segmentation import Segmentation, timeline_of
-from snorehmm.segments import SNORE
+from snorehmm.core.clock import start_text
+from snorehmm.core.display import text_table
+from snorehmm.core.errors import InvalidValueError
+from snorehmm.core.files import as_path, check_writable
+from snorehmm.core.segments import SNORE
+from snorehmm.io.audio import finding
+from snorehmm.io.labels.files import format_of, has_label_suffix
+from snorehmm.nights.batch.outcomes import records
+from snorehmm.results.segmentation import Segmentation
+from snorehmm.results.value import timeline_of
 
 _ONE_NIGHT_ONLY = (
     "plot",

@@ -4,14 +4,15 @@ from argparse import Namespace
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from snorehmm import checks
-from snorehmm.clock import zoned
-from snorehmm.display import strict_json
-from snorehmm.errors import InvalidValueError
-from snorehmm.files import PathLike, check_writable, replacing
-from snorehmm.measures.intensity import Calibration
-from snorehmm.segmentation import Segmentation, timeline_of, wrapped
-from snorehmm.segments import SNORE
+from snorehmm.core import checks
+from snorehmm.core.clock import zoned
+from snorehmm.core.display import strict_json
+from snorehmm.core.errors import InvalidValueError
+from snorehmm.core.files import PathLike, check_writable, replacing
+from snorehmm.core.segments import SNORE
+from snorehmm.results.measures.intensity import Calibration
+from snorehmm.results.segmentation import Segmentation, wrapped
+from snorehmm.results.value import timeline_of
 
 
 def analysis_options(options: Namespace) -> dict[str, Any]:
@@ -30,7 +31,7 @@ def check_picture(path: PathLike, overwrite: bool) -> None:
 def save_picture(
     path: PathLike, draw: Callable[[Any], object], heights: Sequence[float], overwrite: bool
 ) -> None:
-    from snorehmm.plots.inline import drawn
+    from snorehmm.results.plots.inline import drawn
 
     with replacing(path, overwrite) as scratch:
         drawn(draw, heights, 10).savefig(scratch, dpi=130)

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 from zoneinfo import ZoneInfo
 
 from snorehmm import methods
-from snorehmm.version import __version__
+from snorehmm.core.version import __version__
 
 _FOLDER_HELP = "audio with label files of the same names, or a subfolder of clips per class"
 _CHANNEL_HELP = "a number from 0, an EDF channel's name, or a sound track such as 'track 2'"

@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 
 import snorehmm
-from snorehmm.audio.reader import Reader
 from snorehmm.cli import couples
 from snorehmm.cli.checking import recording_of
 from snorehmm.cli.output import (
@@ -16,17 +15,18 @@ from snorehmm.cli.output import (
     on_the_clock,
     show,
 )
-from snorehmm.errors import InvalidValueError, MissingFileError
-from snorehmm.files import as_path, printable, replacing
-from snorehmm.labels.files import has_label_suffix
-from snorehmm.measures.clips import kept_clips
-from snorehmm.report.writing import Report, is_pdf
-from snorehmm.segmentation import timeline_of
-from snorehmm.segments import Timeline
-from snorehmm.trends.gathering import Settings, gathered
-from snorehmm.trends.nights import tagged
-from snorehmm.trends.sources import Packed, Source, paths_in
-from snorehmm.trends.tags import split_tags
+from snorehmm.core.errors import InvalidValueError, MissingFileError
+from snorehmm.core.files import as_path, printable, replacing
+from snorehmm.core.segments import Timeline
+from snorehmm.io.audio.reader import Reader
+from snorehmm.io.labels.files import has_label_suffix
+from snorehmm.nights.trends.gathering import Settings, gathered
+from snorehmm.nights.trends.nights import tagged
+from snorehmm.nights.trends.sources import Packed, Source, paths_in
+from snorehmm.nights.trends.tags import split_tags
+from snorehmm.pages.writing import Report, is_pdf
+from snorehmm.results.measures.clips import kept_clips
+from snorehmm.results.value import timeline_of
 
 
 def _tags(options: Namespace) -> str | list[list[str]] | None:

@@ -5,14 +5,14 @@ from dataclasses import asdict
 from typing import Any
 
 import snorehmm
-from snorehmm import checks
 from snorehmm.cli.output import analysis_options, show
-from snorehmm.errors import InvalidValueError, ModelError
-from snorehmm.files import as_path, check_writable, printable, write_text
-from snorehmm.labels.files import has_label_suffix
+from snorehmm.core import checks
+from snorehmm.core.errors import InvalidValueError, ModelError
+from snorehmm.core.files import as_path, check_writable, printable, write_text
+from snorehmm.io.labels.files import has_label_suffix
 from snorehmm.model.blueprint import read_toml, toml_text
-from snorehmm.segmentation import Segmentation
-from snorehmm.training.folders import labelled_recordings
+from snorehmm.results.segmentation import Segmentation
+from snorehmm.training.data.folders import labelled_recordings
 
 
 def read(path: str, options: Namespace) -> Segmentation:

@@ -7,10 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from snorehmm.core.errors import ModelError
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.jit import kernel
+from snorehmm.core.runtime.stages import Chain, Map, Neighbours, Stage
+from snorehmm.core.segments import Segment
 from snorehmm.decoding.method import Job
 from snorehmm.decoding.scoring import Scored, score_chunk
 from snorehmm.decoding.verification import Reached, Verification
-from snorehmm.errors import ModelError
 from snorehmm.features.own import columns_for
 from snorehmm.features.settings import Grid
 from snorehmm.features.spectra import Cutter, analyser, levels
@@ -18,14 +22,10 @@ from snorehmm.features.vectors import chunks_of_context
 from snorehmm.features.whole import mean_of
 from snorehmm.hmm.posteriors import Smoother
 from snorehmm.hmm.viterbi import Path, Viterbi
-from snorehmm.model.lessons import TaughtRelabeller
+from snorehmm.model.few_shot import FewShotRelabeller
 from snorehmm.model.network import kinds_of
 from snorehmm.model.parameters import Parameters
 from snorehmm.model.verifiers.protocol import Decoded
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.jit import kernel
-from snorehmm.runtime.stages import Chain, Map, Neighbours, Stage
-from snorehmm.segments import Segment
 
 # Frames after which an unsettled Viterbi path is forced, and the smoothing lag of confidences.
 _PATIENCE, _LAG = 30_000, 300
@@ -69,15 +69,15 @@ def deciding_stage(parameters: Parameters, sensitivity_bias: float) -> Stage:
     """From `Scored` chunks to segments."""
     layout, verifier = parameters.layout, parameters.verifier
     relabeller = None if verifier is None else verifier.relabeller(layout, sensitivity_bias)
-    if parameters.lessons is not None:
-        relabeller = TaughtRelabeller(parameters.lessons, layout, relabeller)
+    if parameters.few_shot is not None:
+        relabeller = FewShotRelabeller(parameters.few_shot, layout, relabeller)
     stages: list[Stage] = [Decoder(parameters, relabeller is not None)]
     stages += [] if relabeller is None else [Verification(relabeller)]
     return Chain(*stages, Map(partial(reported, kinds_of(parameters.network))))
 
 
 def reported(kinds: Mapping[str, str], segment: Segment) -> Segment:
-    """Until here a segment's label is its class, even if that is one of the `kinds`."""
+    """Gives a segment of one of the `kinds` its broader label, such as "other" for a cough."""
     label = kinds.get(segment.label)
     return segment if label is None else replace(segment, label=label, kind=segment.label)
 

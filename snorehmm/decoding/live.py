@@ -9,22 +9,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from snorehmm.audio.conditioning import Conditioner
-from snorehmm.audio.source import Block
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.stages import run
+from snorehmm.core.runtime.threads import serial_blas
+from snorehmm.core.segments import SILENCE, Segment
 from snorehmm.decoding.decoder import check_live, deciding_stage
 from snorehmm.decoding.scoring import Scored, score_chunk
 from snorehmm.features.spectra import CELL_FRAMES, Cut, Spectra, analyser, levels
+from snorehmm.io.audio.conditioning import Conditioner
+from snorehmm.io.audio.source import Block
 from snorehmm.model.parameters import Parameters
-from snorehmm.model.verifiers.cues import REACH_SECONDS
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.stages import run
-from snorehmm.runtime.threads import serial_blas
-from snorehmm.segments import SILENCE, Segment
+from snorehmm.model.verifiers.features import REACH_SECONDS
 
 SHORTEST_DELAY = 1.0
-# Beyond this, waiting gains nothing.
+# A longer delay than this gives no better result.
 _LONGEST_WAIT = 20.0
-# Left over for the wait until the caller's next block.
+# Part of the delay is kept in reserve, since the caller's next block may come late.
 _BLOCK_ALLOWANCE = 0.1
 _MOST_FRAMES_BETWEEN_DECODES = 200
 # A segment whose first half is already committed is dropped, unless this much of it is left.
@@ -60,7 +60,7 @@ class _Window:
             return
         used = None if is_last else 1 + (frames - 1) * grid.step + grid.window
         new = self._analyse(Cut(self._samples[:used], self._samples_cell * CELL_FRAMES, is_last))
-        stop = self._samples_cell + len(new.live) // CELL_FRAMES
+        stop = self._samples_cell + len(new.non_silent) // CELL_FRAMES
         self._extend(new.cells(self._unsettled - self._samples_cell))
         # The edges of a cut are mirrored, so the cell at either end of it is not kept.
         self._unsettled = max(self._unsettled, stop - 1)
@@ -162,7 +162,10 @@ class Live:
         return final
 
     def _uncommitted(self, found: list[Segment], now: float) -> list[Segment]:
-        """Up to `now`. A boundary that shows after it was due moves to the earliest time left."""
+        """The segments up to `now`.
+
+        A boundary found after its deadline moves to the earliest open time.
+        """
         if not found:
             return []
         reached, earliest = self._reached, now - self._wait

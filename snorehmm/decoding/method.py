@@ -8,10 +8,10 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import IO, Any
 
-from snorehmm import container
-from snorehmm.files import PathLike
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.stages import Stage
+from snorehmm.core import container
+from snorehmm.core.files import PathLike
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.stages import Stage
 
 
 @dataclass(frozen=True)

@@ -7,16 +7,16 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from snorehmm import checks
-from snorehmm.audio.conditioning import Conditioner
-from snorehmm.audio.mono import mono_blocks
-from snorehmm.audio.reader import Reader
-from snorehmm.audio.source import Block
+from snorehmm.core import checks
+from snorehmm.core.runtime.executors import Progress, progress_bar
+from snorehmm.core.runtime.stages import Chain, Stage
+from snorehmm.core.runtime.threads import read_ahead, thread_pool
+from snorehmm.core.segments import SILENCE, Segment, Timeline
 from snorehmm.decoding.method import Job, Method
-from snorehmm.runtime.executors import Progress, progress_bar
-from snorehmm.runtime.stages import Chain, Stage
-from snorehmm.runtime.threads import read_ahead, thread_pool
-from snorehmm.segments import SILENCE, Segment, Timeline
+from snorehmm.io.audio.conditioning import Conditioner
+from snorehmm.io.audio.mono import mono_blocks
+from snorehmm.io.audio.reader import Reader
+from snorehmm.io.audio.source import Block
 
 _BLOCKS_AHEAD = 8
 
@@ -106,7 +106,7 @@ def analyse(
 
 @contextmanager
 def reading_bar(shown: Progress, *readers: Reader) -> Iterator[Callable[[float], None]]:
-    """One bar for all the readers. Gives what to tell the seconds of each block."""
+    """One progress bar for all the readers. Yields a function to call with each block's seconds."""
     title = " and ".join(reader.source for reader in readers if reader.source)
     with progress_bar(shown, title or "Segmenting", None, "s") as bar:
 

@@ -7,18 +7,18 @@ from functools import partial
 
 import numpy as np
 
-from snorehmm.audio.conditioning import Conditioner
-from snorehmm.audio.mono import mono_blocks
-from snorehmm.audio.reader import Reader
-from snorehmm.audio.source import Block
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.stages import Chain, run
+from snorehmm.core.runtime.threads import thread_pool
 from snorehmm.decoding.decoder import scoring_stage
 from snorehmm.decoding.method import Job
 from snorehmm.hmm.posteriors import in_blocks
+from snorehmm.io.audio.conditioning import Conditioner
+from snorehmm.io.audio.mono import mono_blocks
+from snorehmm.io.audio.reader import Reader
+from snorehmm.io.audio.source import Block
 from snorehmm.model.network import labels_of
 from snorehmm.model.parameters import Parameters, Weights
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.stages import Chain, run
-from snorehmm.runtime.threads import thread_pool
 
 # The least smoothing lag, in frames.
 LAG = 1000

@@ -1,16 +1,18 @@
 """From a chunk of frames and its neighbours to a score for every state."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.features.encoder import Encoder
 from snorehmm.features.spectra import Spectra
 from snorehmm.features.vectors import feature_vectors
 from snorehmm.model.parameters import Parameters
+from snorehmm.model.scorers.context import ContextNet
 from snorehmm.model.scorers.protocol import Chunk
 from snorehmm.model.verifiers.neural import NeuralVerifier
-from snorehmm.runtime.arrays import Array
 
 # Nats per frame that the target class gains at the highest sensitivity.
 _FULL_BIAS = 4.0
@@ -19,7 +21,7 @@ _FULL_BIAS = 4.0
 _NOT_SILENT = -100.0
 # The cepstra by which a verifier finds similar sounds.
 VERIFIER_CEPSTRA = 6
-# Gaussians are overconfident, so a verifier takes their log densities over this as log odds.
+# Gaussians are overconfident, so a verifier divides their log densities by this.
 _DENSITY_SCALE = 4.0
 
 
@@ -27,8 +29,8 @@ class Scored(NamedTuple):
     """A chunk's scores, (frames, states), and what is summed over each of its segments.
 
     `energy` is that of `Spectra`. `evidence` and `cepstra` have columns only for a verifier, and
-    `embeddings` only for lessons: they are the lessons' logits, or the embeddings themselves while
-    those are fitted.
+    `embeddings` only for a few-shot classifier: they are its logits or, while it is being fitted,
+    the embeddings themselves.
     """
 
     scores: Array
@@ -43,17 +45,22 @@ class Emissions(NamedTuple):
 
     features: Array
     streams: list[Array]
-    live: Array
+    non_silent: Array
     energy: Array
 
 
 def emissions(
-    parameters: Parameters, mean: Array | None, neighbourhood: tuple[Sequence[Spectra], int]
+    parameters: Parameters,
+    mean: Array | None,
+    neighbourhood: tuple[Sequence[Spectra], int],
+    activations: Mapping[str, Array] | None = None,
 ) -> Emissions:
     chunks, index = neighbourhood
-    chunk = Chunk(chunks, index, feature_vectors(chunks, index, parameters.features, mean))
+    chunk = Chunk(
+        chunks, index, feature_vectors(chunks, index, parameters.features, mean), activations
+    )
     streams = [scorer.log_scores(chunk) for scorer, _ in parameters.streams]
-    return Emissions(chunk.features, streams, chunks[index].live, chunks[index].energy)
+    return Emissions(chunk.features, streams, chunks[index].non_silent, chunks[index].energy)
 
 
 def weighted(
@@ -68,16 +75,17 @@ def weighted(
         scores += term[: len(scores)]
     evidence = cepstra = np.empty((len(scores), 0))
     if for_verifier:
-        verifier = parameters.verifier or NeuralVerifier  # Which is yet to be fitted on this.
+        # While a verifier is being fitted, the model has none, but its evidence is needed.
+        verifier = parameters.verifier or NeuralVerifier
         evidence = verifier.evidence(scores, parameters.layout, weights.context or _DENSITY_SCALE)
         cepstra = given.features[1 : 1 + min(VERIFIER_CEPSTRA, parameters.features.cepstra)]
         cepstra = cepstra.T.astype(np.float64, order="C")
     if bias := weights.target_bias + _FULL_BIAS * sensitivity_bias:
         for state in parameters.target_states:
             scores[:, state] += bias  # Three times as fast as adding to many short rows.
-    if parameters.quiet is not None and np.count_nonzero(given.live) < len(scores):
-        scores[~given.live] = _NOT_SILENT
-        scores[~given.live, parameters.states_of(parameters.quiet)] = 0
+    if parameters.quiet is not None and np.count_nonzero(given.non_silent) < len(scores):
+        scores[~given.non_silent] = _NOT_SILENT
+        scores[~given.non_silent, parameters.states_of(parameters.quiet)] = 0
     return Scored(scores, given.energy, evidence, cepstra, np.empty((len(scores), 0)))
 
 
@@ -87,9 +95,17 @@ def score_chunk(
     mean: Array | None,
     for_verifier: bool,
     neighbourhood: tuple[Sequence[Spectra], int],
+    encoder: Encoder | None = None,
 ) -> Scored:
-    given = emissions(parameters, mean, neighbourhood)
+    """`encoder` gives the embeddings. By default it is that of the few-shot classifier, if any."""
+    if encoder is None and for_verifier and parameters.few_shot:
+        encoder = parameters.few_shot.logits
+    context, activations = parameters.context, None
+    # A subclass has other inputs, so its activations would not be the encoder's.
+    if encoder and type(context) is ContextNet and context.net.digest == encoder.net.digest:
+        activations = context.activations(*neighbourhood, also=encoder.layers)
+    given = emissions(parameters, mean, neighbourhood, activations)
     scored = weighted(parameters, sensitivity_bias, for_verifier, given)
-    if for_verifier and parameters.lessons is not None:
-        return scored._replace(embeddings=parameters.lessons.logits(*neighbourhood).astype(float))
-    return scored
+    if encoder is None:
+        return scored
+    return scored._replace(embeddings=encoder(*neighbourhood, activations).astype(float))

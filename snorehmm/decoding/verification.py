@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+from snorehmm.core.segments import CONTINUOUS, SHORTEST_SOUND, Segment, joined
 from snorehmm.model.verifiers.protocol import Decoded, Relabeller
-from snorehmm.segments import CONTINUOUS, SHORTEST_SOUND, Segment, joined
 
 
 class Reached(NamedTuple):
@@ -39,7 +39,7 @@ class Verification:
             self._held and item.label in {*self._relabeller.verified, self._held.label}
         )
         if self._held and self._held.label == self._relabeller.target:
-            # Bound its delay: the open segment may be an hour of television.
+            # The wait is bounded, since the open segment may be an hour of television.
             may_grow = may_grow and item.seconds < self._held.end + self._relabeller.patience
         return ready if may_grow else ready + self._release()
 
@@ -63,7 +63,7 @@ class Verification:
                 self._held, self._is_after_bridge = replace(held, end=segment.end), True
                 continue
             may_join = is_changed or self._held_was_changed
-            if self._is_after_bridge:  # Two snores stay two.
+            if self._is_after_bridge:  # Events, such as snores, are never joined across a bridge.
                 may_join, self._is_after_bridge = segment.label in CONTINUOUS, False
             if held and held.label == segment.label and may_join:
                 segment = joined(held, segment)

@@ -11,16 +11,15 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from snorehmm import container
-from snorehmm.container import Arrays
-from snorehmm.features.floor import halo_of, over_floor, restored_net
+from snorehmm.core import container
+from snorehmm.core.container import Arrays
+from snorehmm.core.files import PathLike
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.features.convnet.layers import Affine, ConvNet
+from snorehmm.features.floor import halo_of, layer_outputs, over_floor, restored_net
 from snorehmm.features.flutter import FLUTTER_STRIDE
 from snorehmm.features.settings import LEARNED_DIMENSIONS, FeatureSettings
-from snorehmm.features.spectra import CHUNK_FRAMES, Spectra
-from snorehmm.files import PathLike
-from snorehmm.nets.layers import Affine, Net
-from snorehmm.nets.running import CompiledNet
-from snorehmm.runtime.arrays import Array
+from snorehmm.features.spectra import Spectra
 
 BUNDLED_ENCODER = Path(__file__).parents[1] / "methods/bundled/encoder.npz"
 
@@ -29,7 +28,7 @@ BUNDLED_ENCODER = Path(__file__).parents[1] / "methods/bundled/encoder.npz"
 class Encoder:
     """An embedding is the net's `layers` side by side. The `projection` of it is what is given."""
 
-    net: Net
+    net: ConvNet
     layers: tuple[str, ...]
     projection: Affine
 
@@ -37,10 +36,15 @@ class Encoder:
     def halo(self) -> int:
         return halo_of(self.net)
 
-    def __call__(self, chunks: Sequence[Spectra], index: int) -> Array:
-        """(frames, values) for ``chunks[index]``. Each row is repeated for the net's stride."""
-        frames, inputs = len(chunks[index].live), vars(over_floor(chunks, index, self.halo))
-        embeddings = np.hstack(self._compiled(inputs, self.halo, frames))
+    def __call__(
+        self, chunks: Sequence[Spectra], index: int, activations: Mapping[str, Array] | None = None
+    ) -> Array:
+        """(frames, values) for ``chunks[index]``. With its `activations`, the net is not run."""
+        frames = len(chunks[index].non_silent)
+        if activations is None:
+            inputs = vars(over_floor(chunks, index, self.halo))
+            activations = layer_outputs(self.net, self.layers, inputs, frames)
+        embeddings = np.hstack([activations[name] for name in self.layers])
         values = embeddings @ self.projection.weights + self.projection.bias
         return np.repeat(values, FLUTTER_STRIDE, axis=0)[:frames]
 
@@ -49,17 +53,28 @@ class Encoder:
         both = own.weights @ later.weights, own.bias @ later.weights + later.bias
         return Encoder(self.net, self.layers, Affine(*(part.astype(np.float32) for part in both)))
 
-    @cached_property
-    def _compiled(self) -> CompiledNet:
-        return CompiledNet(self.net, self.layers, CHUNK_FRAMES)
-
-    def stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
+    def stored(self, shared: ConvNet | None = None) -> tuple[dict[str, Any], dict[str, Array]]:
+        """If its net is the `shared` one, which is stored elsewhere, only the digest is kept."""
         header, arrays = self.net.stored()
+        if shared is self.net:
+            header, arrays = {"net_digest": shared.digest}, {}
         return header | {"embedding": self.layers}, arrays | self.projection.stored("projection")
 
     @classmethod
-    def restored(cls, header: Mapping[str, Any], arrays: Arrays, size: int | None = None) -> Self:
-        net, layers = restored_net(header, arrays), tuple(header["embedding"])
+    def restored(
+        cls,
+        header: Mapping[str, Any],
+        arrays: Arrays,
+        size: int | None = None,
+        shared: ConvNet | None = None,
+    ) -> Self:
+        if "net_digest" not in header:
+            net = restored_net(header, arrays)
+        elif shared and shared.digest == header["net_digest"]:
+            net = shared
+        else:
+            raise ValueError("the encoder was fitted on another net than the model's")
+        layers = tuple(header["embedding"])
         extents = [net.architecture.extents[name] for name in layers if name in net.weights]
         if len(extents) < len(layers) or {e[:2] for e in extents} != {(FLUTTER_STRIDE, 1)}:
             raise ValueError(f"an embedding cannot be made of the layers {layers}")
@@ -70,7 +85,7 @@ class Encoder:
 
 
 class Pretrained(NamedTuple):
-    """What the bundled file holds.
+    """What the bundled file holds. The net itself is in the default model's file.
 
     The `encoder` gives standardised embeddings. `discriminants` take those to the learned features
     of `FeatureSettings`. `background` has the mean embeddings of everyday sounds, snores and
@@ -82,7 +97,7 @@ class Pretrained(NamedTuple):
     background: Array
 
     def save(self, path: PathLike) -> None:
-        header, arrays = self.encoder.stored()
+        header, arrays = self.encoder.stored(self.encoder.net)
         arrays |= self.discriminants.stored("discriminants") | {"background": self.background}
         container.write(path, header | {"kind": "encoder"}, arrays, overwrite=True)
 
@@ -93,7 +108,9 @@ BACKGROUND_STEP = 1 / 8
 @cache
 def pretrained() -> Pretrained:
     header, arrays = container.read(BUNDLED_ENCODER)
-    encoder = Encoder.restored(header, arrays)
+    default, its_arrays = container.read(BUNDLED_ENCODER.with_name("default.npz"))
+    net = restored_net(default["context"], its_arrays.under("context"))
+    encoder = Encoder.restored(header, arrays, shared=net)
     size = len(encoder.projection.bias)
     discriminants = Affine.restored(arrays, "discriminants", size, LEARNED_DIMENSIONS)
     return Pretrained(encoder, discriminants, arrays.int8("background", None, size))

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.jit import aligned_empty, kernel
-from snorehmm.runtime.simd import (
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.jit import aligned_empty, kernel
+from snorehmm.core.runtime.simd import (
     CACHE_LINE_FLOATS,
     LANES,
     filled,

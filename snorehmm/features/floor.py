@@ -2,19 +2,21 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from snorehmm import checks
-from snorehmm.container import Arrays
+from snorehmm.core import checks
+from snorehmm.core.container import Arrays
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.jit import kernel
+from snorehmm.core.runtime.simd import LANES, larger, load, smaller, store
+from snorehmm.features.convnet.layers import ConvNet, Input
+from snorehmm.features.convnet.running import CompiledNet
 from snorehmm.features.flutter import FLUTTER_STRIDE, FLUTTER_VALUES
-from snorehmm.features.spectra import CELL_FRAMES, CONTEXT_BANDS, Spectra
-from snorehmm.nets.layers import Input, Net
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.jit import kernel
-from snorehmm.runtime.simd import LANES, larger, load, smaller, store
+from snorehmm.features.spectra import CELL_FRAMES, CHUNK_FRAMES, CONTEXT_BANDS, Spectra
 
 # Sound that holds for this many cells (8 s) is background; no breath lasts so long.
 FLOOR_CELLS = 40
@@ -45,20 +47,32 @@ INPUTS = {
 _MOST_MARGIN = 740
 
 
-def halo_of(net: Net) -> int:
+def halo_of(net: ConvNet) -> int:
     """The frames that a net of these inputs reads on either side, in whole cells."""
     return -(-max(net.architecture.margins.values()) // CELL_FRAMES) * CELL_FRAMES
 
 
-def restored_net(header: Mapping[str, Any], arrays: Arrays) -> Net:
-    net = Net.restored(header, arrays, INPUTS)
+_compiled = lru_cache(maxsize=8)(CompiledNet)
+
+
+def layer_outputs(
+    net: ConvNet, layers: Sequence[str], inputs: Mapping[str, Array], frames: int
+) -> dict[str, Array]:
+    """Runs `net` on one chunk. Each of the `layers` comes as (outputs, channels)."""
+    names = tuple(dict.fromkeys(layers))
+    outputs = _compiled(net, names, CHUNK_FRAMES)(inputs, halo_of(net), frames)
+    return dict(zip(names, outputs, strict=True))
+
+
+def restored_net(header: Mapping[str, Any], arrays: Arrays) -> ConvNet:
+    net = ConvNet.restored(header, arrays, INPUTS)
     checks.number("The reach of the dilations", halo_of(net), 0, _MOST_MARGIN)
     return net
 
 
-def floor_behind_gates(cells: Array, live_frames: Array) -> Array:
+def floor_behind_gates(cells: Array, non_silent_frames: Array) -> Array:
     """`noise_floor`, lowered where a noise gate hides the room."""
-    is_broken = live_frames < CELL_FRAMES
+    is_broken = non_silent_frames < CELL_FRAMES
     is_broken[-1] = False  # The recording may end there.
     floor = noise_floor(cells)
     if is_broken.any():
@@ -77,8 +91,8 @@ def over_floor(
     Digital silence and time outside the recording read as lying on the floor.
     """
     near = chunks[max(0, index - 1) : index + 2]
-    origin = (len(near[0].live) if index else 0) - halo
-    cells = -(-(len(chunks[index].live) + 2 * halo) // CELL_FRAMES)
+    origin = (len(near[0].non_silent) if index else 0) - halo
+    cells = -(-(len(chunks[index].non_silent) + 2 * halo) // CELL_FRAMES)
     floor = track(
         np.concatenate([chunk.cell_bands for chunk in near]),
         np.concatenate([chunk.cell_sums[:, -1] for chunk in near]),
@@ -90,8 +104,8 @@ def over_floor(
     excess = np.zeros((cells * CELL_FRAMES, floor.shape[1]), np.float32)
     offset = -origin
     for chunk in near:
-        _subtract(chunk.bands, chunk.live, floor, offset, excess)
-        offset += len(chunk.live)
+        _subtract(chunk.bands, chunk.non_silent, floor, offset, excess)
+        offset += len(chunk.non_silent)
     return OverFloor(excess, floor - floor.max(axis=-1, keepdims=True) + 4, vibration)
 
 
@@ -132,9 +146,9 @@ def _slide(extreme: np.ufunc, rows: Array, width: int) -> Array:
 
 
 @kernel
-def _subtract(bands: Array, live: Array, floor: Array, offset: int, out: Array) -> None:
+def _subtract(bands: Array, non_silent: Array, floor: Array, offset: int, out: Array) -> None:
     for frame in range(max(0, -offset), min(len(bands), len(out) - offset)):
-        if live[frame]:
+        if non_silent[frame]:
             for band in range(0, CONTEXT_BANDS, LANES):
                 excess = load(bands, (frame, band)) - load(
                     floor, ((frame + offset) // CELL_FRAMES, band)

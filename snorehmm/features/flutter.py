@@ -8,18 +8,18 @@ from itertools import pairwise
 
 import numpy as np
 
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.jit import kernel, summing_kernel
+from snorehmm.core.runtime.products import BLOCK, LINEAR, SQUARED, Products, into_columns
+from snorehmm.core.runtime.simd import LANES, filled, load, smaller, store
 from snorehmm.features.filterbank import FilterBank
 from snorehmm.features.settings import Grid
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.jit import kernel, summing_kernel
-from snorehmm.runtime.products import BLOCK, LINEAR, SQUARED, Products, into_columns
-from snorehmm.runtime.simd import LANES, filled, load, smaller, store
 
 # Feature frames per row of evidence.
 FLUTTER_STRIDE = 4
 
 _ENVELOPE_RATE, _ENVELOPE_WINDOW = 500, 64
-# Narrow bands are levelled one by one and then summed in groups, so no resonance decides alone.
+# Each narrow band is divided by its own mean before groups are summed, so no resonance dominates.
 _GROUP_EDGES = (
     (0, 375, 625),
     (625, 875, 1125, 1625),

@@ -5,17 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from snorehmm.errors import SnoreHMMWarning
-from snorehmm.runtime.arrays import Array
+from snorehmm.core.errors import SnoreHMMWarning
+from snorehmm.core.runtime.arrays import Array
 
-# A value is an outlier if it lies so many widths of the bulk outside it.
+# A value is an outlier if it lies outside the bulk by this many times the bulk's width.
 _WIDTHS = 50.0
 
 
 def plausible_range(groups: Sequence[Array], tail: float = 0.05) -> tuple[Array, Array]:
-    """Per column of (rows, columns). The bulk leaves out each group's `tail` at either end.
+    """The plausible range of each column of (rows, columns).
 
-    Groups are classes or states, so that a rare one with large values is no outlier.
+    It lies around the bulk: the values without each group's `tail` at either end. Groups are
+    classes or states, so that a rare one with large values is not taken for outliers.
     """
     bulks = np.array([np.quantile(g, [tail, 1 - tail], axis=0) for g in groups if len(g)], float)
     low, high = bulks[:, 0].min(axis=0), bulks[:, 1].max(axis=0)

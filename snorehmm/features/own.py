@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from snorehmm import checks
-from snorehmm.errors import InvalidTypeError, InvalidValueError, ModelError
+from snorehmm.core import checks
+from snorehmm.core.errors import InvalidTypeError, InvalidValueError, ModelError
+from snorehmm.core.runtime.arrays import Array
 from snorehmm.features.outliers import outliers, plausible_range, warn_of
 from snorehmm.features.settings import FeatureSettings, Grid, OwnFeatures
-from snorehmm.runtime.arrays import Array
 
 # Sensors and recorders never stop at quite the same moment.
 _SLACK_SECONDS = 1.0

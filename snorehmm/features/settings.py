@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal
 
-from snorehmm import checks
-from snorehmm.errors import InvalidTypeError, InvalidValueError
+from snorehmm.core import checks
+from snorehmm.core.errors import InvalidTypeError, InvalidValueError
 
 Normalisation = Literal["sliding", "recording", "none"]
-# A Gaussian keeps a square of this many numbers.
+# The limit on dimensions, since a full covariance grows with their square.
 MOST_DIMENSIONS = 256
 LEARNED_DIMENSIONS = 32
 # The settings that decide the spectra which the encoder was fitted on.
@@ -56,7 +56,7 @@ class OwnFeatures:
         checks.instance("with_mfcc", self.with_mfcc, bool)
 
     def __hash__(self) -> int:
-        return hash(self.names)  # The function may be an object that has none.
+        return hash(self.names)  # The function may be an object that has no hash.
 
 
 @dataclass(frozen=True, kw_only=True)

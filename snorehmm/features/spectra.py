@@ -7,17 +7,17 @@ from functools import lru_cache
 import numpy as np
 from python_speech_features import get_filterbanks
 
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.jit import kernel, summing_kernel
+from snorehmm.core.runtime.products import into_columns
+from snorehmm.core.runtime.simd import LANES, larger, load, logarithm, store
+from snorehmm.core.runtime.stages import Blocks
+from snorehmm.core.segments import decibels
 from snorehmm.features.filterbank import FilterBank
 from snorehmm.features.flutter import FLUTTER_STRIDE, FLUTTER_VALUES, FlutterMeter
 from snorehmm.features.own import Columns, own_values
 from snorehmm.features.settings import FeatureSettings, Grid
 from snorehmm.features.weighting import bin_weights
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.jit import kernel, summing_kernel
-from snorehmm.runtime.products import into_columns
-from snorehmm.runtime.simd import LANES, larger, load, logarithm, store
-from snorehmm.runtime.stages import Blocks
-from snorehmm.segments import decibels
 
 # Chunks sit at fixed places in the stream, so results never depend on how it was fed.
 CHUNK_FRAMES = 1600
@@ -75,16 +75,16 @@ class Spectra:
     ----------
     cepstra : (1 + cepstra, frames)
         Log energy, then MFCCs.
-    live : (frames,)
+    non_silent : (frames,)
         False where the whole window is digital silence.
     energy : (frames, 3)
         The samples that each frame owns: their count, sum of squares and A-weighted sum.
     cell_sums : (cells, 2 + cepstra)
-        Sums of the live frames' cepstra, then the count of those frames.
+        Sums of the non-silent frames' cepstra, then the count of those frames.
     bands : (frames, CONTEXT_BANDS or 0)
         Log mel energies for the context net.
     cell_bands : (cells, CONTEXT_BANDS or 0)
-        Their mean over each cell's live frames; +inf if it has none.
+        Their mean over each cell's non-silent frames; +inf if it has none.
     flutter : (frames / FLUTTER_STRIDE or 0, FLUTTER_VALUES)
         Evidence of vibration, for the context net.
     own : (frames, names)
@@ -92,7 +92,7 @@ class Spectra:
     """
 
     cepstra: Array
-    live: Array
+    non_silent: Array
     energy: Array
     cell_sums: Array
     bands: Array
@@ -107,7 +107,7 @@ class Spectra:
         frames = rows(CELL_FRAMES)
         return Spectra(
             self.cepstra[:, frames],
-            self.live[frames],
+            self.non_silent[frames],
             self.energy[frames],
             self.cell_sums[rows(1)],
             self.bands[frames],
@@ -117,7 +117,7 @@ class Spectra:
         )
 
     def followed_by(self, later: "Spectra") -> "Spectra":
-        """This one must end with a whole cell."""
+        """These spectra and then the later ones. The first must end with a whole cell."""
         pairs = zip(vars(self).items(), vars(later).values(), strict=True)
         return Spectra(*(np.concatenate([a, b], int(name == "cepstra")) for (name, a), b in pairs))
 
@@ -162,9 +162,9 @@ class Analyser:
         count = grid.frame_count(len(cut.samples) - 1)
         powers = self._bank(cut.samples, count)
 
-        live, energy = np.empty(count, np.bool_), np.empty((count, 3))
+        non_silent, energy = np.empty(count, np.bool_), np.empty((count, 3))
         ends = not cut.first_frame, cut.is_last
-        _measure(cut.samples[1:], powers[-1], grid.window, grid.step, *ends, live, energy)
+        _measure(cut.samples[1:], powers[-1], grid.window, grid.step, *ends, non_silent, energy)
         logs = powers[:-1]
         _take_logs(logs)
         cepstra = np.ascontiguousarray((self._cosines @ logs[: filters + 1])[:, :count])
@@ -174,10 +174,10 @@ class Analyser:
         cells = -(-count // CELL_FRAMES)
         cell_sums = np.zeros((cells, len(cepstra) + 1))
         cell_bands = np.zeros((cells, bands.shape[1]), np.float32)
-        _summarise_cells(cepstra, bands, live, cell_sums, cell_bands)
+        _summarise_cells(cepstra, bands, non_silent, cell_sums, cell_bands)
         flutter = self._flutter(cut.samples, count) if self._flutter else _NO_FLUTTER
         own = own_values(self._settings.own, grid, cut.samples[1:], cut.first_frame, columns)
-        return Spectra(cepstra, live, energy, cell_sums, bands, cell_bands, flutter, own)
+        return Spectra(cepstra, non_silent, energy, cell_sums, bands, cell_bands, flutter, own)
 
 
 @lru_cache(maxsize=16)
@@ -190,7 +190,8 @@ def analyser(settings: FeatureSettings, detail: Detail = Detail.CEPSTRA) -> Anal
 def _take_logs(powers: Array) -> None:
     for at in range(0, powers.size, LANES):
         power = load(powers, (0, at))
-        # The second is negative, unless the power is zero.
+        # Replaces only a power of exactly zero, without a branch: for any other power, the second
+        # argument of `larger` is negative.
         store(powers, (0, at), logarithm(larger(power, _ZERO_POWER - power * 1e30)))
 
 
@@ -202,33 +203,33 @@ def _measure(
     step: int,
     first: bool,
     last: bool,
-    live: Array,
+    non_silent: Array,
     energy: Array,
 ) -> None:
-    for frame in range(len(live)):
+    for frame in range(len(non_silent)):
         origin = frame * step
-        live[frame] = False
+        non_silent[frame] = False
         for i in range(origin + 1, min(origin + window, len(samples))):
             if abs(samples[i] - samples[origin]) > _DIGITAL_SILENCE:
-                live[frame] = True
+                non_silent[frame] = True
                 break
         start = 0 if first and frame == 0 else (window - step) // 2
-        stop = window if last and frame == len(live) - 1 else (window - step) // 2 + step
+        stop = window if last and frame == len(non_silent) - 1 else (window - step) // 2 + step
         count, total = max(0, min(stop, len(samples) - origin) - start), np.float32(0)
         for i in range(count):
             total += samples[np.uint64(origin + start + i)] ** 2
         energy[frame, 0] = count
-        energy[frame, 1] = total if live[frame] else 0
-        energy[frame, 2] = count * weighted_power[frame] if live[frame] else 0
+        energy[frame, 1] = total if non_silent[frame] else 0
+        energy[frame, 2] = count * weighted_power[frame] if non_silent[frame] else 0
 
 
 @kernel
 def _summarise_cells(
-    cepstra: Array, bands: Array, live: Array, cell_sums: Array, cell_bands: Array
+    cepstra: Array, bands: Array, non_silent: Array, cell_sums: Array, cell_bands: Array
 ) -> None:
-    for frame in range(len(live)):
+    for frame in range(len(non_silent)):
         cell = frame // CELL_FRAMES
-        if live[frame]:
+        if non_silent[frame]:
             for row in range(len(cepstra)):
                 cell_sums[cell, row] += cepstra[row, frame]
             cell_sums[cell, len(cepstra)] += 1

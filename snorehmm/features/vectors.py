@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.jit import kernel
 from snorehmm.features.encoder import encoder_of
 from snorehmm.features.settings import FeatureSettings, Grid, cepstral_dimensions
 from snorehmm.features.spectra import CELL_FRAMES, CHUNK_FRAMES, Spectra
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.jit import kernel
 
 
 def _half_window_cells(settings: FeatureSettings) -> int:
@@ -65,16 +65,16 @@ def _cepstral(
             _sliding_means(sums, before, _half_window_cells(settings), means)
         else:
             means[:] = mean
-        live = np.concatenate([c.live[part] for c, part in near])
-        if np.count_nonzero(live) < len(live):
+        non_silent = np.concatenate([c.non_silent[part] for c, part in near])
+        if np.count_nonzero(non_silent) < len(non_silent):
             # The log of zero would ignore the gain and swamp its neighbours' differences.
-            cells = np.clip((np.flatnonzero(~live) - first) // CELL_FRAMES, 0, len(means) - 1)
-            cepstra[:, ~live] = means[cells].T
+            cells = np.clip((np.flatnonzero(~non_silent) - first) // CELL_FRAMES, 0, len(means) - 1)
+            cepstra[:, ~non_silent] = means[cells].T
 
     slopes = np.empty((2, *cepstra.shape), np.float32)
     _differences(cepstra, settings.delta_frames, slopes[0])
     _differences(slopes[0], settings.delta_frames, slopes[1])
-    features = np.empty((3 * len(cepstra), len(chunk.live)), np.float32)
+    features = np.empty((3 * len(cepstra), len(chunk.non_silent)), np.float32)
     _stack(cepstra, means, slopes, first, features)
     return features
 

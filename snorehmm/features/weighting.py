@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from snorehmm.core.runtime.arrays import Array
 from snorehmm.features.settings import Grid
-from snorehmm.runtime.arrays import Array
 
 _FITTED_BINS, _LOWEST_HERTZ, _TONES = 32, 16.0, 96
 # Keeps the fitted weights near the curve's own, so that single frames stay steady.

@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.stages import Chain, Map, Neighbours, run
 from snorehmm.features.own import Columns
 from snorehmm.features.settings import FeatureSettings
 from snorehmm.features.spectra import Cutter, Detail, Spectra, analyser
 from snorehmm.features.vectors import chunks_of_context, feature_vectors, recording_mean
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.stages import Chain, Map, Neighbours, run
 
 
 def spectra_of(

@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from snorehmm.core.runtime.arrays import Array
 from snorehmm.hmm.graph import Arc, Graph, graph_of
-from snorehmm.runtime.arrays import Array
 
 
 def with_cycle(
@@ -17,12 +17,11 @@ def with_cycle(
     rest_frames: int,
     penalty: float,
 ) -> Graph:
-    """After `inhale` the breath turns, and then goes out or rests.
+    """The graph, with a cost for a second `inhale` segment in one breath.
 
-    The quiet after `inhale` becomes one of two things: a turn, from which another `inhale` costs
-    `penalty`; or a rest of `rest_frames` or more, after which all is free. Both last at least
-    `least_quiet` frames. So a breath holds one snore, unless the evidence for a second outweighs
-    the penalty. `units` gives each node's unit.
+    The quiet after `inhale` is either a short turn, from which another `inhale` costs `penalty`, or
+    a rest of at least `rest_frames`, after which any unit is free. Both last at least `least_quiet`
+    frames. `units` gives each node's unit.
     """
     first_quiet, last_quiet = np.flatnonzero(units == quiet)[[0, -1]].tolist()
     turn = range(len(units), len(units) + least_quiet)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from snorehmm.core.runtime.arrays import Array
 from snorehmm.hmm import missing
 from snorehmm.hmm.graph import Sequenced, Transitions, free_graph, sequence_graph
 from snorehmm.hmm.mixtures import Densities
 from snorehmm.hmm.posteriors import forward_backward
 from snorehmm.hmm.viterbi import best_path
-from snorehmm.runtime.arrays import Array
 
 
 class Window(NamedTuple):

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from snorehmm.core.runtime.arrays import Array
 from snorehmm.hmm.mixtures import Densities, Mixtures
-from snorehmm.runtime.arrays import Array
 
 _LEAST_WEIGHT = 1e-6
 _START_ITERATIONS = 8

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snorehmm.runtime.arrays import Array
+from snorehmm.core.runtime.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from snorehmm.core.runtime.arrays import Array
 from snorehmm.hmm.mixtures import Densities
-from snorehmm.runtime.arrays import Array
 
 
 def _patterns(frames: Array) -> Iterator[tuple[Array, Array]]:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.jit import aligned_empty, kernel
-from snorehmm.runtime.simd import (
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.jit import aligned_empty, kernel
+from snorehmm.core.runtime.simd import (
     WIDE_LANES,
     any_below,
     exponential,
@@ -118,7 +118,7 @@ class Densities:
         return sums
 
     def _centred(self, observations: Array) -> Array:
-        """Before any rounding, so that a large offset costs no precision."""
+        """The frames less their centre, in float64, so that a large offset costs no precision."""
         kind = np.result_type(observations, self._precision)
         centred = np.subtract(observations, self.centre[:, None], dtype=kind)
         return np.ascontiguousarray(centred, self._precision)
@@ -138,9 +138,10 @@ class Densities:
         return scores, relative[:, :frames], totals[:, :frames]
 
     def _by_gaussian(self, observations: Array, margin: float) -> Array:
-        """Weighted log densities, as (Gaussians, frames or a few more).
+        """Weighted log densities, as (Gaussians, frames), padded to whole vectors.
 
-        One that is sure to lie `margin` below another of its state may be only an upper bound.
+        A Gaussian is abandoned once it lies `margin` below another of its state, and then has only
+        an upper bound.
         """
         if self._precision is np.float64:
             centred = self._centred(observations)
@@ -193,7 +194,7 @@ def _log_densities(
                     for lane in range(count - frame):
                         tile[place + lane] = observations[i, first + frame + lane] - centre[i]
         for gaussian in range(len(weights)):
-            # The squares are summed in `out`, which leaves every register to the products.
+            # The squares are summed in `out`, which leaves every register free for the products.
             squares, unread = out[gaussian, first:], weights[gaussian, 1:]
             peak = weights[gaussian, 0]
             begins_state = gaussian == 0 or owners[gaussian - 1] != owners[gaussian]
@@ -225,7 +226,8 @@ def _log_densities(
                         r += value * unread[np.uint64(at + 2)]
                         s += value * unread[np.uint64(at + 3)]
                     total = load_wide(squares, frame) + p * p
-                    # At the tip of the triangle, each row is one longer than the last.
+                    # The Cholesky factor is triangular, so each of these rows is one longer than
+                    # the last.
                     place = frame * size + (i + 1) * WIDE_LANES
                     value = load_wide(tile, place)
                     q, r, s = q + value * tip[0], r + value * tip[1], s + value * tip[2]

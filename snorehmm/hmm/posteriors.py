@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.jit import kernel
 from snorehmm.hmm.graph import Graph
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.jit import kernel
 
 
 class Posteriors(NamedTuple):

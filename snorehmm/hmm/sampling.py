@@ -4,9 +4,9 @@ from bisect import bisect
 
 import numpy as np
 
+from snorehmm.core.runtime.arrays import Array
 from snorehmm.hmm.graph import Transitions
 from snorehmm.hmm.mixtures import Mixtures
-from snorehmm.runtime.arrays import Array
 
 
 def sampled_states(transitions: Transitions, frames: int, rng: np.random.Generator) -> Array:

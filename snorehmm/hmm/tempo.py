@@ -7,8 +7,8 @@ tempo when a segment ends. So the tempo is found with the path, and needs no pas
 
 import numpy as np
 
+from snorehmm.core.runtime.arrays import Array
 from snorehmm.hmm.graph import Arc, Graph, Transitions, graph_of, log
-from snorehmm.runtime.arrays import Array
 
 _CHANGE_NATS = 30.0
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.jit import kernel
 from snorehmm.hmm.graph import Graph
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.jit import kernel
 
 
 class Path(NamedTuple):
@@ -27,7 +27,8 @@ class Viterbi:
     def __init__(self, graph: Graph, patience: float = np.inf) -> None:
         self._graph, self._patience = graph, patience
         self._best, self._plan = graph.initial.copy(), _plan(graph)
-        # Only a fork, with several arcs into it, needs backpointers. Links share a zero column.
+        # Only a node with several arcs into it needs backpointers. The others share a column of
+        # zeros.
         forks = self._plan[-1]
         self._backpointers = np.empty((0, len(forks) + 1), np.uint16)
         place = np.full(len(graph.column), len(forks), np.uint32)
@@ -99,10 +100,10 @@ def best_path(graph: Graph, scores: Array) -> tuple[Path, float]:
 
 
 def _plan(graph: Graph) -> tuple[Array, Array, Array]:
-    """Minimum durations make most nodes links in a chain, with nothing to choose.
+    """Finds the links: nodes with one arc into them, as minimum durations make most nodes.
 
-    Gives the (first, stop) of each run of links that emit alike, each node's first arc's weight,
-    and the nodes that are no links.
+    Returns the (first, stop) of each run of links that share a state, the weight of each node's
+    first arc, and the nodes that are not links.
     """
     nodes, first_arcs = np.arange(len(graph.column)), graph.first_arc[:-1]
     sources, weights = np.append(graph.source, -2), np.append(graph.weight, 0)
@@ -125,7 +126,7 @@ def _advance(
     best: Array,
     backpointers: Array,
 ) -> None:
-    """The two rows of `best` take turns to hold the last frame's scores."""
+    """The Viterbi recursion. The rows of `best` alternate between this frame and the last."""
     for frame in range(len(scores)):
         before, after = np.uint64(frame % 2), np.uint64(1 - frame % 2)
         for chain in range(len(chains)):

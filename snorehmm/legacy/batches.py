@@ -3,7 +3,7 @@
 import hashlib
 from pathlib import Path
 
-from snorehmm.files import open_to_read
+from snorehmm.core.files import open_to_read
 
 _SAMPLED_BYTES = 2**16
 

@@ -5,15 +5,17 @@ from typing import ClassVar
 
 import numpy as np
 
+from snorehmm.core.runtime.arrays import Array
 from snorehmm.features.floor import noise_floor, over_floor
 from snorehmm.features.spectra import CELL_FRAMES, Spectra
 from snorehmm.model.scorers.context import ContextNet
-from snorehmm.runtime.arrays import Array
 
 
-def _floor(cells: Array, live_frames: Array) -> Array:
+def _floor(cells: Array, non_silent_frames: Array) -> Array:
     """A cell with any digital silence is ignored, and no noise gate is looked for."""
-    return noise_floor(np.where(live_frames[:, None] < CELL_FRAMES, np.float32(np.inf), cells))
+    return noise_floor(
+        np.where(non_silent_frames[:, None] < CELL_FRAMES, np.float32(np.inf), cells)
+    )
 
 
 class ContextNetV1(ContextNet):

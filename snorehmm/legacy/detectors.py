@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import binary_closing, minimum_filter1d, uniform_filter1d
 
+from snorehmm.core.runtime.arrays import Array, runs
 from snorehmm.methods import formant, snorebox, sun
 from snorehmm.methods.dafna import Dafna
 from snorehmm.methods.detectors.base import Cases, Detector
 from snorehmm.methods.detectors.minutes import Minute
 from snorehmm.methods.formant import PIECE
-from snorehmm.runtime.arrays import Array, runs
 
 _AVERAGED_PIECES, _FACTOR = 15, 6
 _BACKGROUND_PIECES, _BRIDGED_PIECES = 300, 2

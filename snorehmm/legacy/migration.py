@@ -1,13 +1,13 @@
-"""From the header and arrays of an HMM's file of format 1 or 2 to those of format 3.
+"""From the header and arrays of an HMM's file of an earlier format to today's.
 
-The numbers here are what those releases had in their code. They never change.
+The numbers and names here are what those releases had in their code. They never change.
 """
 
 from typing import Any
 
 import numpy as np
 
-from snorehmm.container import Arrays
+from snorehmm.core.container import Arrays
 from snorehmm.legacy.context import ContextNetV1
 from snorehmm.legacy.verifier import LinearVerifier
 from snorehmm.model.scorers.context import ContextNet
@@ -23,10 +23,24 @@ _BOUTS = {
     "full_similarity": 0.3,
     "full_lead": 0.75,
 }
+_VERIFIER_FEATURES = (
+    *("own_evidence", "narrow_difference", "wide_difference", "time_share"),
+    *("probability", "log_duration", "log_duration_squared", "level_over_room"),
+    *("narrow_support", "wide_support", "adjacent_before", "adjacent_after", "touching"),
+    *("adjacent_louder", "best_similar_target", "rhythm", "lead_before", "lead_after"),
+)
 
 
 def migrated(header: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], Arrays]:
     """Raises ValueError, TypeError or KeyError for a damaged file."""
+    if header["kind"] != "hmm":
+        return header, arrays
+    header, arrays = _to_format_3(header, arrays) if header["version"] < 3 else (header, arrays)
+    verifier = header["verifier"] and header["verifier"] | {"features": _VERIFIER_FEATURES}
+    return header | {"verifier": verifier}, arrays
+
+
+def _to_format_3(header: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], Arrays]:
     header = {"cycle": None, "lessons": None, **header}
     if (verifier := header["verifier"]) is not None:
         bouts = header["cycle"] and _BOUTS

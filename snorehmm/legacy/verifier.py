@@ -8,14 +8,14 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from snorehmm import checks
-from snorehmm.container import Arrays
+from snorehmm.core import checks
+from snorehmm.core.container import Arrays
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.segments import Segment
 from snorehmm.model.layout import Layout
 from snorehmm.model.verifiers.protocol import Decoded
-from snorehmm.runtime.arrays import Array
-from snorehmm.segments import Segment
 
-CUES = (
+FEATURES = (
     "evidence",
     "log duration",
     "log duration squared",
@@ -32,8 +32,8 @@ _BREATH_SECONDS = 3.0
 _SIMILARITY_SCALE = 600.0
 
 
-def cues(candidate: Decoded, around: Sequence[Decoded], quiet: str | None) -> list[float]:
-    """The values of `CUES`. Every cue about neighbours is zero for a lone sound."""
+def features(candidate: Decoded, around: Sequence[Decoded], quiet: str | None) -> list[float]:
+    """The values of `FEATURES`. Every feature about neighbours is zero for a lone sound."""
     own = candidate.segment
     start, end = own.start - REACH_SECONDS, own.end + REACH_SECONDS
     near = [d for d in around if start < d.segment.end <= end and d is not candidate]
@@ -75,7 +75,7 @@ def cues(candidate: Decoded, around: Sequence[Decoded], quiet: str | None) -> li
 
 @dataclass(frozen=True)
 class LinearVerifier:
-    """For each rival class, a weight per cue and then a bias.
+    """For each rival class, a weight per feature and then a bias.
 
     A segment passes if its log odds against all of them reach `threshold`.
     """
@@ -107,8 +107,8 @@ class LinearVerifier:
     @classmethod
     def restored(cls, header: Mapping[str, Any], arrays: Arrays, layout: Layout) -> Self:
         rivals = header["rivals"]
-        if {len(weights) for weights in rivals.values()} != {len(CUES) + 1}:
-            raise ValueError(f"the verifier needs {len(CUES) + 1} weights for each rival")
+        if {len(weights) for weights in rivals.values()} != {len(FEATURES) + 1}:
+            raise ValueError(f"the verifier needs {len(FEATURES) + 1} weights for each rival")
         checked = {
             k: tuple(checks.number("A weight", w, -1e5, 1e5) for w in row)
             for k, row in rivals.items()
@@ -133,7 +133,7 @@ class LinearRelabeller:
     def _relabelled(self, item: Decoded, around: Sequence[Decoded]) -> Segment:
         if item.segment.label not in self.verified:
             return item.segment
-        odds = self._verifier.log_odds(cues(item, around, self._quiet))
+        odds = self._verifier.log_odds(features(item, around, self._quiet))
         probability = (1 + math.tanh(odds / 2)) / 2
         if odds >= self._threshold:
             return replace(item.segment, confidence=probability)

@@ -1,7 +1,7 @@
-"""One module per published method, with its citation, its settings and its recipe.
+"""The five published methods and the default: a module each, with its citation and settings.
 
-Each has ``fit(corpus)``, which gives the weights in ``bundled/``. One that is not an HMM also has
-``DETECTOR``, its class. A new method needs only its module and its name here.
+A method that is not an HMM names its class as ``DETECTOR``. The weights are in ``bundled/``, and
+`snorehmm.recipes` fits them.
 """
 
 from importlib import import_module

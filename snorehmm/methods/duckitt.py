@@ -5,16 +5,9 @@ night as a speech recogniser treats an utterance. Each kind of sound is a small 
 model, any may follow any other, and Viterbi's best path through them is the segmentation.
 """
 
-from dataclasses import replace
-from itertools import cycle
-
 from snorehmm.features.settings import FeatureSettings
-from snorehmm.methods.corpus import Corpus
 from snorehmm.model.network import Network, SoundClass
-from snorehmm.model.parameters import Weights
-from snorehmm.training.bandwidth import saved_at, widened
-from snorehmm.training.fitting import Fitted, Recipe, fit_network
-from snorehmm.training.recordings import as_given
+from snorehmm.training.fitting import Recipe
 
 # Section 2.3: 12 cepstra and the energy, with their first and second differentials. Removing the
 # mean takes away the microphone's colour and gain; that the mean slides is ours.
@@ -39,23 +32,8 @@ NETWORK = Network(
     entry_penalty=30,
 )
 
-# Section 2.4: a k-means start, then embedded re-estimation. The high floor is ours: the paper had
-# one recorder, and tight Gaussians do not carry over to others.
+# Section 2.4: a k-means start, then embedded re-estimation. The paper used one recorder. To cope
+# with others, we keep every variance above 20% of the data's.
 RECIPE = Recipe(FEATURES, passes=2, method="viterbi", variance_floor=0.2)
-# Ours, in nats per frame: across a room, the broad Gaussians of "other" win every faint snore.
+# Our addition, in nats per frame. Without it, the broad Gaussians of "other" take faint snores.
 SNORE_BIAS = 0.25
-# Ours too, for recordings at any sample rate.
-RATES, WIDENING = (16_000, 8_000, 4_000), 0.4
-
-
-def fit(corpus: Corpus) -> Fitted:
-    # Section 2.3: hours of frequent snoring. A cepstral mean moves with the share of sound, so
-    # other sounds must come as they do at night, alone. Else whatever is loud is a snore.
-    scenes = [as_given(scene) for scene in corpus.snorers(1000)]
-    recordings = [
-        *map(saved_at, cycle(RATES), [*scenes, *corpus.lone_sounds()]),
-        *(saved_at(rate, as_given(clip)) for rate in RATES for clip in corpus.snoring_clips()),
-    ]
-    fitted = fit_network(recordings, NETWORK, replace(RECIPE, seed=corpus.seed))
-    parameters = widened(fitted.parameters, scenes, WIDENING)
-    return fitted._replace(parameters=replace(parameters, weights=Weights(target_bias=SNORE_BIAS)))

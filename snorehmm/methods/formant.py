@@ -10,21 +10,19 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import binary_closing, grey_opening, uniform_filter1d
 
-from snorehmm import checks
-from snorehmm.audio.mono import excerpts
-from snorehmm.audio.reader import Audio, Reader
-from snorehmm.audio.resampling import Resampler
-from snorehmm.container import Arrays
-from snorehmm.methods.corpus import Corpus
+from snorehmm.core import checks
+from snorehmm.core.container import Arrays
+from snorehmm.core.runtime.arrays import Array, runs
+from snorehmm.core.runtime.stages import Chain, Stage
+from snorehmm.core.segments import SILENCE, SNORE, Segment
+from snorehmm.io.audio.mono import excerpts
+from snorehmm.io.audio.reader import Audio, Reader
+from snorehmm.io.audio.resampling import Resampler
 from snorehmm.methods.detectors import base, strangers
 from snorehmm.methods.detectors.base import OTHER, Cases, Detector, Verdicts, snore_or_other
 from snorehmm.methods.detectors.burg import Formants, burg, first_peaks
-from snorehmm.methods.detectors.fitting import fit_detector
 from snorehmm.methods.detectors.minutes import Minute, by_minute
 from snorehmm.methods.detectors.svm import Svm, fit_svm, svm_from
-from snorehmm.runtime.arrays import Array, runs
-from snorehmm.runtime.stages import Chain, Stage
-from snorehmm.segments import SILENCE, SNORE, Segment
 
 RATE, ORDER, PIECE = 8_000, 40, 800
 _LONGEST_ANALYSED = 30.0
@@ -141,7 +139,3 @@ class Formant(Detector):
 
 
 DETECTOR = Formant
-
-
-def fit(corpus: Corpus) -> Detector:
-    return fit_detector(Formant, corpus.mostly_snoring(), seed=corpus.seed)

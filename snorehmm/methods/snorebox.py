@@ -7,18 +7,16 @@ import numpy as np
 from scipy.signal import butter, sosfilt
 from scipy.special import entr
 
-from snorehmm.audio.resampling import Resampler
-from snorehmm.container import Arrays
-from snorehmm.methods.corpus import Corpus
+from snorehmm.core.container import Arrays
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.stages import Chain, Stage
+from snorehmm.core.segments import SNORE
+from snorehmm.io.audio.resampling import Resampler
 from snorehmm.methods.detectors import base, strangers
 from snorehmm.methods.detectors.base import OTHER, Cases, Detector, Verdicts, snore_or_other
-from snorehmm.methods.detectors.fitting import fit_detector
 from snorehmm.methods.detectors.lyapunov import largest_exponents
 from snorehmm.methods.detectors.minutes import Minute, by_minute
 from snorehmm.methods.detectors.svm import Svm, fit_svm, svm_from
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.stages import Chain, Stage
-from snorehmm.segments import SNORE
 
 RATE, PARTS = 8_000, 50
 _LEVELS, _TENTH = 16, PARTS // 10
@@ -88,7 +86,3 @@ class Snorebox(Detector):
 
 
 DETECTOR = Snorebox
-
-
-def fit(corpus: Corpus) -> Detector:
-    return fit_detector(Snorebox, corpus.mostly_snoring(), seed=corpus.seed)

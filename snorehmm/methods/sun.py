@@ -10,17 +10,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter
 from scipy.special import softmax
 
-from snorehmm.audio.resampling import Resampler
-from snorehmm.container import Arrays
-from snorehmm.methods.corpus import Corpus
+from snorehmm.core.container import Arrays
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.stages import Chain, Stage
+from snorehmm.core.segments import SNORE
+from snorehmm.io.audio.resampling import Resampler
 from snorehmm.methods.detectors import base, strangers
 from snorehmm.methods.detectors.base import Cases, Detector, Verdicts
-from snorehmm.methods.detectors.fitting import fit_detector
 from snorehmm.methods.detectors.minutes import Minute, by_minute
 from snorehmm.methods.detectors.svm import Svm, fit_svm, svm_from
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.stages import Chain, Stage
-from snorehmm.segments import SNORE
 
 RATE, WINDOW, STEP = 4_000, 512, 256
 _LOWEST, _SUB_BAND_TOPS, _HIGHEST = 50, (300, 550, 800), 2_000
@@ -108,7 +106,3 @@ class Sun(Detector):
 
 
 DETECTOR = Sun
-
-
-def fit(corpus: Corpus) -> Detector:
-    return fit_detector(Sun, corpus.mostly_snoring(), seed=corpus.seed)

@@ -5,10 +5,10 @@ import tomllib
 from dataclasses import fields
 from typing import Any
 
-from snorehmm import checks
-from snorehmm.errors import InvalidValueError, SnoreHMMError
+from snorehmm.core import checks
+from snorehmm.core.errors import InvalidValueError, SnoreHMMError
+from snorehmm.core.files import PathLike, open_to_read, printable, text_of
 from snorehmm.features.settings import FeatureSettings
-from snorehmm.files import PathLike, open_to_read, printable, text_of
 from snorehmm.model.network import Network, SoundClass, described
 
 

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from snorehmm import checks
-from snorehmm.errors import InvalidTypeError, ModelError
+from snorehmm.core import checks
+from snorehmm.core.errors import InvalidTypeError, ModelError
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.segments import SILENCE, SNORE
 from snorehmm.features.settings import FeatureSettings
 from snorehmm.hmm.graph import Transitions
 from snorehmm.hmm.mixtures import Mixtures
@@ -16,8 +18,6 @@ from snorehmm.model.parameters import Parameters
 from snorehmm.model.scorers.gaussians import check_mixtures
 from snorehmm.model.stored import check_transitions
 from snorehmm.model.topology import units
-from snorehmm.runtime.arrays import Array
-from snorehmm.segments import SILENCE, SNORE
 
 
 def exported(parameters: Parameters) -> Any:

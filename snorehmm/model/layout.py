@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from snorehmm.core.runtime.arrays import Array
 from snorehmm.model import topology
 from snorehmm.model.network import Network
-from snorehmm.runtime.arrays import Array
 
 
 @dataclass(frozen=True)

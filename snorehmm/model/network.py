@@ -9,23 +9,23 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 
-from snorehmm import checks
-from snorehmm.display import html_table, text_table
-from snorehmm.errors import InvalidTypeError, InvalidValueError
-from snorehmm.labels.names import folded, tidy
-from snorehmm.runtime.arrays import Array
+from snorehmm.core import checks
+from snorehmm.core.display import html_table, text_table
+from snorehmm.core.errors import InvalidTypeError, InvalidValueError
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.io.labels.names import folded, tidy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from snorehmm.plots.axes import Where
+    from snorehmm.results.plots.axes import Where
 
 MOST_STATES, MOST_GAUSSIANS = 512, 8192
 Followers: TypeAlias = Mapping[str, Collection[str] | Mapping[str, float]]
 
 
 class _Default(float):
-    """A number that can be told from the same one given by the caller."""
+    """Marks a default value, so that it can be told from the same number given by the caller."""
 
 
 # It suits the paper's features.
@@ -189,7 +189,7 @@ class Network:
         Axes
             What was drawn on.
         """
-        from snorehmm.plots.diagram import plot_network
+        from snorehmm.results.plots.diagram import plot_network
 
         shapes = {name: (shape.states, shape.skips) for name, shape in self._classes.items()}
         return plot_network(shapes, self._followers(), ax)

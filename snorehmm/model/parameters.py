@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from snorehmm.core.segments import SNORE
 from snorehmm.features.encoder import encoder_of
 from snorehmm.features.settings import FeatureSettings, Grid
 from snorehmm.features.spectra import Detail
@@ -14,14 +15,13 @@ from snorehmm.hmm.cycle import with_cycle
 from snorehmm.hmm.graph import Graph, Transitions, free_graph
 from snorehmm.hmm.mixtures import Mixtures
 from snorehmm.hmm.tempo import tempo_graph
+from snorehmm.model.few_shot import FewShotClassifier
 from snorehmm.model.layout import Layout
-from snorehmm.model.lessons import Lessons
 from snorehmm.model.network import Network, labels_of, penalties
 from snorehmm.model.scorers.gaussians import Gaussians
 from snorehmm.model.scorers.protocol import EmissionScorer
 from snorehmm.model.topology import minimum_durations
 from snorehmm.model.verifiers.protocol import Verifier
-from snorehmm.segments import SNORE
 
 
 @dataclass(frozen=True)
@@ -93,19 +93,19 @@ class Parameters:
     weights: Weights = Weights()
     verifier: Verifier | None = None
     cycle: Cycle | None = None
-    lessons: Lessons | None = None
+    few_shot: FewShotClassifier | None = None
     tempo: Tempo | None = None
 
     @cached_property
     def names(self) -> tuple[str, ...]:
         """The network's classes, and then any that were taught by example."""
-        taught = self.lessons.classes if self.lessons else ()
+        taught = self.few_shot.classes if self.few_shot else ()
         return tuple(dict.fromkeys([*self.network.names, *taught]))
 
     @property
     def is_relabelled(self) -> bool:
-        """Whether the decoded segments go through a verifier or lessons."""
-        return self.verifier is not None or self.lessons is not None
+        """Whether the decoded segments go through a verifier or a few-shot classifier."""
+        return self.verifier is not None or self.few_shot is not None
 
     @cached_property
     def layout(self) -> Layout:
@@ -155,11 +155,11 @@ class Parameters:
 
     @property
     def detail(self) -> Detail:
-        return Detail.FLUTTER if self.lessons else max(scorer.detail for scorer, _ in self.streams)
+        return Detail.FLUTTER if self.few_shot else max(scorer.detail for scorer, _ in self.streams)
 
     @property
     def halo(self) -> int:
-        encoders = [self.lessons.encoder] if self.lessons else []
+        encoders = [self.few_shot.encoder] if self.few_shot else []
         encoders += [encoder_of(self.features)] if self.features.learned else []
         return max([*(scorer.halo for scorer, _ in self.streams), *(e.halo for e in encoders)])
 

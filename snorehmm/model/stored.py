@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from snorehmm import checks
-from snorehmm.container import Arrays
-from snorehmm.errors import ModelError, SnoreHMMError
+from snorehmm.core import checks
+from snorehmm.core.container import Arrays
+from snorehmm.core.errors import ModelError, SnoreHMMError
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.features.convnet.layers import ConvNet
 from snorehmm.features.encoder import Encoder, encoder_of
 from snorehmm.features.own import fingerprint
 from snorehmm.features.settings import (
@@ -20,13 +22,13 @@ from snorehmm.features.settings import (
 )
 from snorehmm.hmm.graph import Transitions
 from snorehmm.model import network
+from snorehmm.model.few_shot import FewShotClassifier
 from snorehmm.model.layout import Layout
-from snorehmm.model.lessons import Lessons
 from snorehmm.model.parameters import MOST_TEMPO_FRAMES, Cycle, Parameters, Tempo, Weights
 from snorehmm.model.scorers import SCORERS
+from snorehmm.model.scorers.context import ContextNet
 from snorehmm.model.scorers.gaussians import LARGEST_FEATURE, Gaussians, check_cepstra
 from snorehmm.model.verifiers import VERIFIERS
-from snorehmm.runtime.arrays import Array
 
 # The fields of `Parameters` that save and load themselves, and the kinds that each can be.
 _PARTS: dict[str, Mapping[str, Any]] = {"context": SCORERS, "verifier": VERIFIERS}
@@ -52,19 +54,27 @@ def stored(parameters: Parameters) -> tuple[dict[str, Any], dict[str, Array]]:
     if (own_features := parameters.features.own) and own_features.function:
         arrays["fingerprint"] = fingerprint(parameters.features)
     encoder = encoder_of(parameters.features) if parameters.features.learned else None
-    parts = {name: getattr(parameters, name) for name in (*_PARTS, "lessons")}
-    parts["encoder"] = encoder
-    for name, part in parts.items():
-        header[name] = None
-        if part is not None:
-            settings, own = part.stored()
-            header[name] = settings | ({"kind": part.kind} if name in _PARTS else {})
-            arrays |= {f"{name}.{key}": array for key, array in own.items()}
+    few_shot, shared = parameters.few_shot, _net_of(parameters.context)
+    parts = {name: (part := getattr(parameters, name)) and part.stored() for name in _PARTS}
+    parts |= {
+        "lessons": few_shot and few_shot.stored(shared),
+        "encoder": encoder and encoder.stored(),
+    }
+    for name, saved in parts.items():
+        header[name], own = saved or (None, {})
+        if saved and name in _PARTS:
+            header[name]["kind"] = getattr(parameters, name).kind
+        arrays |= {f"{name}.{key}": array for key, array in own.items()}
     return header, arrays
 
 
+def _net_of(context: object) -> ConvNet | None:
+    """The net that a few-shot classifier may share with the model."""
+    return context.net if isinstance(context, ContextNet) else None
+
+
 def _described(settings: FeatureSettings) -> dict[str, Any]:
-    """Never the function itself: a file holds no code."""
+    """The settings as JSON values. A feature function is left out: a file holds no code."""
     plain = {
         name: value for name, value in vars(settings).items() if name not in ("own", "_encoder")
     }
@@ -119,6 +129,10 @@ def restored(header: dict[str, Any], arrays: Arrays, function: Any = None) -> Pa
     layout = Layout(shape, features.dimensions, header["target"], header["quiet"])
     mixtures = Gaussians.restored({}, arrays, layout).mixtures
     check_cepstra(mixtures, cepstral_dimensions(features))
+    parts = {name: _part(name, header[name], arrays, layout) for name in _PARTS}
+    few_shot = header["lessons"] and FewShotClassifier.restored(
+        header["lessons"], arrays.under("lessons"), _net_of(parts["context"])
+    )
     return Parameters(
         shape,
         features,
@@ -129,8 +143,8 @@ def restored(header: dict[str, Any], arrays: Arrays, function: Any = None) -> Pa
         weights=_weights(header["weights"], header["context"] is not None),
         cycle=None if header["cycle"] is None else _cycle(**header["cycle"]),
         tempo=_tempo(header["tempo"], len(shape.names), features) if header.get("tempo") else None,
-        lessons=header["lessons"] and Lessons.restored(header["lessons"], arrays.under("lessons")),
-        **{name: _part(name, header[name], arrays, layout) for name in _PARTS},
+        few_shot=few_shot,
+        **parts,
     )
 
 

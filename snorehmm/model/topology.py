@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from snorehmm.core.runtime.arrays import Array
 from snorehmm.hmm.graph import Transitions
 from snorehmm.model.network import Network
-from snorehmm.runtime.arrays import Array
 
 
 def units(network: Network) -> Array:
@@ -45,7 +45,7 @@ def allowed_moves(network: Network) -> Array:
 
 
 def connected(network: Network, moves: Array, follows: Array) -> Transitions:
-    """Join counts of moves, laid out as `allowed_moves`, to the odds of `successions`."""
+    """The transitions, from move counts (as in `allowed_moves`) and the odds of `successions`."""
     owner = units(network)
     moves = moves / moves.sum(axis=1, keepdims=True)
     entering = np.zeros((len(owner), len(owner)))

@@ -7,29 +7,37 @@ from functools import partial
 from itertools import compress
 from typing import Any, Literal, NamedTuple
 
-from snorehmm import checks
-from snorehmm.errors import InvalidValueError
+from snorehmm.core import checks
+from snorehmm.core.errors import InvalidValueError
+from snorehmm.core.runtime.executors import Dispatcher, Progress, workers
+from snorehmm.core.segments import SNORE
+from snorehmm.core.version import __version__
 from snorehmm.features.settings import FeatureSettings
-from snorehmm.labels.names import LabelMap
+from snorehmm.io.labels.names import LabelMap
 from snorehmm.model.network import Network, for_own_features, kinds_of
 from snorehmm.model.parameters import Parameters
-from snorehmm.runtime.executors import Dispatcher, Progress, workers
-from snorehmm.segments import SNORE
-from snorehmm.training import held_out
-from snorehmm.training.context_stream import context_fitting
-from snorehmm.training.data import checked, network_for, timed_recordings, without_unused_kinds
-from snorehmm.training.folders import Data
-from snorehmm.training.front_end import chosen_features
-from snorehmm.training.history import History
-from snorehmm.training.pieces import warn_of_short_labels
-from snorehmm.training.recordings import Labelled
-from snorehmm.training.reestimation import fit_hmm, with_times
-from snorehmm.training.scenes.clips import subject_keys
-from snorehmm.training.shapes import chosen_network
-from snorehmm.training.start import VARIANCE_FLOOR
-from snorehmm.training.tuning import calibrated, tuned, with_tempo, with_timing_tuned
-from snorehmm.training.verifier_fit import fit_verifier
-from snorehmm.version import __version__
+from snorehmm.model.verifiers.decision import Decision
+from snorehmm.training.data.checking import (
+    checked,
+    network_for,
+    timed_recordings,
+    without_unused_kinds,
+)
+from snorehmm.training.data.folders import Data
+from snorehmm.training.data.pieces import warn_of_short_labels
+from snorehmm.training.data.recordings import Labelled
+from snorehmm.training.data.subjects import subject_keys
+from snorehmm.training.hmm.history import History
+from snorehmm.training.hmm.reestimation import fit_hmm, with_times
+from snorehmm.training.hmm.start import VARIANCE_FLOOR
+from snorehmm.training.net.stream import context_fitting
+from snorehmm.training.tuning import held_out
+from snorehmm.training.tuning.calibration import calibrated
+from snorehmm.training.tuning.front_end import chosen_features
+from snorehmm.training.tuning.shapes import chosen_network
+from snorehmm.training.tuning.timing import with_tempo, with_timing_tuned
+from snorehmm.training.tuning.weights import tuned
+from snorehmm.training.verifier import fit_verifier
 
 # The share of the context steps during which a third of the subjects is held out.
 _HELD_OUT_SHARE = 0.4
@@ -50,6 +58,7 @@ class Recipe:
     seed: int = 0
     variance_floor: float = VARIANCE_FLOOR
     chooses_features: bool = False
+    decision: Decision = field(default_factory=Decision)
 
     def __post_init__(self) -> None:
         checks.instance("features", self.features, FeatureSettings)
@@ -150,7 +159,7 @@ def _fit(
     if recipe.tune and not steps:
         if crossed := held_out.cross_trials(recordings, lambda part: plain(part)[0], dispatcher):
             parameters = with_timing_tuned(parameters, crossed[1], dispatcher)
-            if not holds_out:  # A verifier or a cycle brings its own weights.
+            if not holds_out:  # With a verifier or a cycle, the weights are tuned below instead.
                 parameters = with_tempo(parameters, recordings, crossed[1], dispatcher)
                 parameters = calibrated(parameters, crossed[1], dispatcher)
         else:
@@ -198,5 +207,7 @@ def _with_decoding(
     )
     if recipe.tune and recipe.context_steps:
         held_out_model = with_timing_tuned(held_out_model, trials, dispatcher)
-    verifier = fit_verifier(held_out_model, trials, dispatcher) if recipe.verify else None
+    if not recipe.verify:
+        return held_out_model
+    verifier = fit_verifier(held_out_model, trials, recipe.decision, dispatcher)
     return replace(held_out_model, verifier=verifier)

@@ -78,7 +78,7 @@ def test_inference_equals_hmmlearns(fitted, data):
 
 
 def test_it_fits_what_train_fits(toys, monkeypatch):
-    monkeypatch.setattr("snorehmm.training.pieces._SLACK", 0)  # Frame labels are exact.
+    monkeypatch.setattr("snorehmm.training.data.pieces._SLACK", 0)  # Frame labels are exact.
     model = snorehmm.train(toys[:2], TOY_NETWORK)
     arrays = [snorehmm.extract_features(r.audio, sample_rate=RATE) for r in toys[:2]]
     labels = [

@@ -31,10 +31,10 @@ def test_relabel_then_adapt_changes_the_models_mind(folder):
 def test_adapting_uses_only_what_was_checked(folder):
     night = snorehmm.read_labels("night.json")
     first = night.snores[0]
-    lessons = (
+    examples = (
         part.relabel(first.start, first.end, "breath") for part in (night, night.crop(0, first.end))
     )
-    one, other = (snorehmm.load_model().adapt([("night.wav", lesson)]) for lesson in lessons)
+    one, other = (snorehmm.load_model().adapt([("night.wav", example)]) for example in examples)
     assert list(snorehmm.segment("night.wav", model=one)) == list(
         snorehmm.segment("night.wav", model=other)
     )

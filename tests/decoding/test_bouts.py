@@ -1,24 +1,25 @@
 """What expecting bouts does to a verifier's decisions."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from figures import deciding
 from scipy.special import expit
 from sounds import RATE
 
 import snorehmm
 from snorehmm import Network, Segment
+from snorehmm.core.runtime.stages import run
 from snorehmm.decoding.verification import Reached, Verification
+from snorehmm.features.convnet.layers import Affine
 from snorehmm.model.layout import Layout
 from snorehmm.model.verifiers.bouts import Bouts, BoutTracker
-from snorehmm.model.verifiers.cues import cue_count
+from snorehmm.model.verifiers.decision import Decision
+from snorehmm.model.verifiers.features import feature_count
 from snorehmm.model.verifiers.neural import NeuralVerifier
 from snorehmm.model.verifiers.protocol import Decoded
-from snorehmm.nets.layers import Affine
-from snorehmm.runtime.stages import run
 
 NAMES = ("snore", "breath", "other", "silence")
 LAYOUT = Layout(Network(dict.fromkeys(NAMES, 1)), 1, "snore", "silence")
@@ -37,9 +38,10 @@ def every_four_seconds(chances, **options):
 
 def verified(sounds, bouts=BOUTS, reached_every=1000, **settings):
     """Through a verifier that repeats each sound's own evidence, with silence between them."""
-    hidden = Affine(np.eye(cue_count(4), 4, dtype="f4"), np.full(4, 30, "f4"))
-    verifier = NeuralVerifier(hidden, Affine(np.eye(4, dtype="f4"), np.zeros(4, "f4")), 0, 1, bouts)
-    verifier = replace(verifier, **settings)
+    hidden = Affine(np.eye(feature_count(4), 4, dtype="f4"), np.full(4, 30, "f4"))
+    verifier = NeuralVerifier(
+        hidden, Affine(np.eye(4, dtype="f4"), np.zeros(4, "f4")), Decision(bouts, **settings)
+    )
     items, ends = [], [item.segment.start for item in sounds[1:]] + [sounds[-1].segment.end + 1]
     for number, (item, end) in enumerate(zip(sounds, ends, strict=True)):
         quiet = Segment(item.segment.end, end, "silence", -60)
@@ -128,8 +130,7 @@ def test_it_does_not_matter_how_the_sounds_arrive(seed):
 
 @pytest.mark.parametrize("bouts", [None, Bouts(most_lost=9, neutral_share=50)])
 def test_a_model_file_keeps_its_own_bouts(tmp_path, sound_in_noise, bouts):
-    whole = snorehmm.load_model()._parameters
-    model = snorehmm.Model(replace(whole, verifier=replace(whole.verifier, bouts=bouts)), "default")
+    model = deciding("default", bouts=bouts)
     model.save(tmp_path / "a.npz")
     usual, changed, loaded = (
         snorehmm.segment(sound_in_noise, sample_rate=RATE, model=one)

@@ -8,14 +8,15 @@ from sounds import RATE, TOY_NETWORK, toy_recording
 
 import snorehmm
 from snorehmm import Segment, Segmentation
+from snorehmm.core.runtime.stages import run
 from snorehmm.decoding.verification import Reached, Verification
+from snorehmm.features.convnet.layers import Affine
 from snorehmm.legacy import verifier as linear
 from snorehmm.model.layout import Layout
-from snorehmm.model.verifiers.cues import cues
+from snorehmm.model.verifiers.decision import Decision
+from snorehmm.model.verifiers.features import verifier_features
 from snorehmm.model.verifiers.neural import NeuralVerifier
 from snorehmm.model.verifiers.protocol import Decoded
-from snorehmm.nets.layers import Affine
-from snorehmm.runtime.stages import run
 
 NO_TORCH = "fitting a context net needs torch"
 
@@ -63,7 +64,7 @@ def test_cues_worked_by_hand():
         item(11, 13, "other"),
         item(18, 19, "snore", 2),
     ]
-    assert linear.cues(own, around, "silence") == pytest.approx(
+    assert linear.verifier_features(own, around, "silence") == pytest.approx(
         [1, 0, 0, 3, 3, 2 * 0.5**2, 1, np.log(3)]
     )
 
@@ -118,7 +119,7 @@ def test_the_cues_of_a_breath_among_snores_worked_by_hand():
         sound_at(25.5, 26, "breath", -3, level=-25),
         sound_at(28, 29, "snore", 0, cepstrum=25),
     ]
-    (found,) = cues(items, range(3, 4), NAMES, "silence")
+    (found,) = verifier_features(items, range(3, 4), NAMES, "silence")
     close, loose = 1 + np.exp(-2), 1 + np.exp(-0.5)
     assert found[:12] == pytest.approx(
         [
@@ -146,7 +147,9 @@ def test_a_doubtful_sound_follows_its_likes_and_joins_its_new_class():
     first = np.zeros((26, 1), "f4")
     first[[0, 3]] = 1
     output = Affine(np.array([[1, 0, 0]], "f4"), np.array([-8, 0, -99], "f4"))
-    verifier = NeuralVerifier(Affine(first, np.array([10], "f4")), output, -0.4, 0.9)
+    verifier = NeuralVerifier(
+        Affine(first, np.array([10], "f4")), output, Decision(threshold=-0.4, reliability=0.9)
+    )
     doubtful = [sound_at(24, 25, "breath", -3), sound_at(25, 25.5, "snore", 0, cepstrum=500)]
     snores = [sound_at(t, t + 1, "snore", 0) for t in (19, 20)] + [sound_at(21, 24, "silence", -6)]
     for company, labels in (
@@ -163,7 +166,9 @@ def test_a_doubtful_sound_follows_its_likes_and_joins_its_new_class():
 def verdict(chances, sound, shortest_snore=0):
     """From a verifier that gives every sound the same `chances`."""
     output = Affine(np.zeros((1, 3), "f4"), np.log(chances, dtype="f4"))
-    verifier = NeuralVerifier(Affine(np.zeros((26, 1), "f4"), np.zeros(1, "f4")), output, 0, 1)
+    verifier = NeuralVerifier(
+        Affine(np.zeros((26, 1), "f4"), np.zeros(1, "f4")), output, Decision()
+    )
     return verifier.relabeller(layout(shortest_snore), 0)([sound], range(1))[0]
 
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from sounds import RATE
-from sounds import flutter_evidence as evidence
+from sounds import RATE, flutter_evidence as evidence
 
 from snorehmm import FeatureSettings
 from snorehmm.features.floor import over_floor
@@ -37,7 +36,7 @@ def test_evidence_ignores_gain_and_survives_any_length(rate):
     for samples in (NOISE[:1], NOISE[:700], 0 * NOISE):
         settings = FeatureSettings(sample_rate=rate)
         (chunk,) = spectra_of([samples.astype("f4")], settings, Detail.FLUTTER)
-        assert len(chunk.flutter) == -(-len(chunk.live) // 4)
+        assert len(chunk.flutter) == -(-len(chunk.non_silent) // 4)
         assert np.isfinite(chunk.flutter).all()
 
 

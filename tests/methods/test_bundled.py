@@ -5,10 +5,10 @@ from functools import partial
 import bedroom
 import numpy as np
 import pytest
-from figures import detector, segmented
+from figures import deciding, detector, segmented
+from metrics import bedside, clips, room
 from scipy import signal
 from sounds import RATE
-from yardsticks import bedside, clips, room
 
 import snorehmm
 from snorehmm import methods
@@ -53,7 +53,7 @@ def test_output(sound_in_noise, expected, name):
 
 
 @pytest.mark.parametrize("name", LEAST)
-def test_the_corpus_yardsticks(corpus, name):
+def test_the_corpus_metrics(corpus, name):
     segment, dev = partial(segmented, model=name), corpus / "dev"
     found = clips.score(detector(model=name), dev)
     if name in MOST:  # Both give a count_error; the bedside one is kept.
@@ -65,7 +65,7 @@ def test_the_corpus_yardsticks(corpus, name):
 
 
 def test_a_snorer_only_6_db_over_the_room_is_mostly_found(corpus):
-    """The yardsticks' snorers are louder, and a model can pass them while missing this one."""
+    """The metrics' snorers are louder, and a model can pass them while missing this one."""
     found = []
     for name in ("regular_8khz", "loud_with_exhalations"):
         samples, rate = clips.read(corpus / f"dev/long/{name}.flac")
@@ -82,6 +82,29 @@ def test_the_rest_of_the_bedroom(corpus):
     )
     assert {key: found[key] for key, most in ROOM_MOST.items() if found[key] > most} == {}
     assert min(found["cough_found"], found["speech_found"]) > 0.85
+
+
+def test_each_setting_of_the_decision_does_its_job(corpus):
+    """The bounds above are too wide to notice the loss of one."""
+    dev = corpus / "dev"
+    samples, _ = clips.build_night(dev)
+
+    def seconds(label, **settings):
+        night = segmented(samples, model=deciding("default", **settings))
+        return sum(s.duration for s in night.filter(label))
+
+    assert seconds("snore") > 1.01 * seconds("snore", rival_weights={})
+    assert seconds("breath") < 0.9 * seconds("breath", fallback=None)
+    snoring, rate = clips.read(dev / "long/regular_8khz.flac")
+    far = bedside.at_level(signal.resample_poly(snoring, RATE, rate), 3)
+    beds = [
+        clips.room_bed([n], len(far), np.random.default_rng(0)) for n in room.flacs(dev / "room")
+    ]
+    with_bouts, without = (
+        sum(len(segmented(far + bed, model=model).snores) for bed in beds)
+        for model in ("default", deciding("default", bouts=None))
+    )
+    assert with_bouts > 1.05 * without
 
 
 def test_a_cat_does_not_hide_a_snorer(corpus):

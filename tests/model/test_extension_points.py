@@ -12,10 +12,11 @@ from sounds import RATE
 
 import snorehmm
 from snorehmm.features.spectra import Detail
-from snorehmm.methods import bedrooms, corpus, default, duckitt
-from snorehmm.methods.manifest import PROJECT_CLIPS, read_list
+from snorehmm.methods import default, duckitt
 from snorehmm.model import scorers
 from snorehmm.model.parameters import Weights
+from snorehmm.recipes import bedrooms, corpus
+from snorehmm.recipes.manifest import PROJECT_CLIPS, read_list
 
 
 @dataclass
@@ -75,7 +76,7 @@ def test_a_new_field_of_a_segment_needs_one_line(tmp_path):
     pytest.importorskip("pandas")
     ignored = shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(snorehmm.__file__).parent, tmp_path / "snorehmm", ignore=ignored)
-    source, last = tmp_path / "snorehmm/segments.py", "\n\n    def __post_init__"
+    source, last = tmp_path / "snorehmm/core/segments.py", "\n\n    def __post_init__"
     text = source.read_text("utf-8").replace(last, f"\n    pitch: float = math.nan{last}", 1)
     source.write_text(text, "utf-8")
     command = [sys.executable, "-c", USING_A_NEW_FIELD]

@@ -19,10 +19,11 @@ from snorehmm import (
     SoundClass,
     train,
 )
+from snorehmm.core.runtime.executors import Dispatcher, workers
 from snorehmm.model.verifiers.neural import NeuralVerifier
-from snorehmm.runtime.executors import Dispatcher, workers
-from snorehmm.training import fitting, held_out, tuning, verifier_fit
-from snorehmm.training.recordings import as_given, labelled, seconds_by_label
+from snorehmm.training import fitting, verifier as verifier_fit
+from snorehmm.training.data.recordings import as_given, labelled, seconds_by_label
+from snorehmm.training.tuning import held_out, weights as tuning
 
 ONE = SoundClass(1, 1)
 

@@ -77,7 +77,11 @@ def outline(model):
 def test_a_verified_model(expected):
     model = snorehmm.train(map(noisy, range(4)), TOY_NETWORK, verify=True, breathing_cycle=True)
     fitted = model._parameters
-    found = [*outline(model), fitted.verifier.threshold, fitted.verifier.reliability]
+    found = [
+        *outline(model),
+        fitted.verifier.decision.threshold,
+        fitted.verifier.decision.reliability,
+    ]
     found += [fitted.cycle.rest_seconds, fitted.cycle.penalty]
     assert found == pytest.approx(expected(found), rel=0.01, abs=0.01)
 
@@ -87,12 +91,12 @@ def test_a_context_net_and_its_adaptation(expected, monkeypatch):
     monkeypatch.setattr(pytest.importorskip("torch").cpu, "get_capabilities", dict)
     model = snorehmm.train(map(noisy, range(2)), TOY_NETWORK, context_steps=8)
     adapted = model.adapt(noisy(5).audio, sample_rate=RATE, min_confidence=0)
-    votes = adapted._parameters.context.memory.votes
+    weights = adapted._parameters.context.adapter.weights
     layers = list(model._parameters.context.net.weights.values())
     found = [np.abs(part).mean() for layer in layers for part in (layer.weights, layer.bias)]
     found += [*layers[-1].bias]
-    *wanted, count = expected([*found, *np.abs(votes).mean(axis=0), len(votes)])
+    *wanted, count = expected([*found, *np.abs(weights).mean(axis=0), len(weights)])
     assert found == pytest.approx(wanted[: len(found)], rel=0.02, abs=1e-4)
     # Another processor's rounding changes which moments are drawn to be remembered.
-    assert np.abs(votes).mean(axis=0) == pytest.approx(wanted[len(found) :], rel=0.06)
-    assert len(votes) == count
+    assert np.abs(weights).mean(axis=0) == pytest.approx(wanted[len(found) :], rel=0.06)
+    assert len(weights) == count

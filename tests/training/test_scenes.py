@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 import soundfile
 from scipy import signal
-from sounds import RATE
-from sounds import flutter_evidence as evidence
+from sounds import RATE, flutter_evidence as evidence
 
 import snorehmm
 from snorehmm import Clip, FeatureSettings, SnoreHMMError
 from snorehmm.features.spectra import Detail
 from snorehmm.features.whole import spectra_of
-from snorehmm.training.scenes import airflow, augment, machines, recorders, resynthesis
+from snorehmm.recipes import machines
+from snorehmm.training.scenes import airflow, augment, recorders, resynthesis
 from snorehmm.training.scenes.track import LabelTrack
 
 TIME = np.arange(3 * RATE) / RATE

@@ -11,7 +11,7 @@ from sounds import RATE, toy_recording, triples
 import snorehmm
 from snorehmm import Clip, FeatureSettings, LabelError, Network, Recording, SoundClass, synthetic
 from snorehmm.cli import main
-from snorehmm.training import lessons_fit
+from snorehmm.training.adapting import few_shot
 
 
 def segment(samples, model="default"):
@@ -123,7 +123,7 @@ def test_one_corrected_snore_is_no_longer_a_snore(sound, night, number, label):
     assert kinds_at(segment(sound, model), [middle(snore)]) == [label]
 
 
-def test_the_first_lesson_outlasts_ten_more():
+def test_the_first_example_outlasts_ten_more():
     model, taught = snorehmm.load_model(), []
     for seed in range(11):
         samples = synthetic.night(14, seed=seed)[0]
@@ -143,10 +143,8 @@ def test_the_regression_is_scikit_learns():
     rng = np.random.default_rng(0)
     inputs, weights = rng.normal(size=(300, 4)).astype("f4"), rng.uniform(1, 9, 300)
     truths = (inputs[:, :3] + rng.normal(size=(300, 3))).argmax(axis=1)
-    table = lessons_fit._regression(
-        inputs, np.eye(3, dtype=bool)[truths], weights, np.zeros((5, 3))
-    )
-    theirs = LogisticRegression(C=1 / lessons_fit._PRECISION, tol=1e-8).fit(inputs, truths, weights)
+    table = few_shot._regression(inputs, np.eye(3, dtype=bool)[truths], weights, np.zeros((5, 3)))
+    theirs = LogisticRegression(C=1 / few_shot._PRECISION, tol=1e-8).fit(inputs, truths, weights)
     np.testing.assert_allclose(table[:-1].T, theirs.coef_, atol=2e-3)
 
 

@@ -53,7 +53,8 @@ def test_a_minimum_duration_is_chosen_that_parts_a_sound_from_its_blips():
 
 
 def test_nothing_is_tuned_on_what_its_model_heard(monkeypatch):
-    from snorehmm.training import fitting, held_out
+    from snorehmm.training import fitting
+    from snorehmm.training.tuning import held_out
 
     calls, fit, score = [], fitting.fit_hmm, held_out.trials
     monkeypatch.setattr(

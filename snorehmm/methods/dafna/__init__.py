@@ -6,8 +6,10 @@ from typing import Self
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from snorehmm.container import Arrays
-from snorehmm.methods.corpus import Corpus
+from snorehmm.core.container import Arrays
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.stages import Chain, Stage
+from snorehmm.core.segments import SILENCE, SNORE
 from snorehmm.methods.dafna.boosting import Stumps, fit_stumps, forward_selection, stumps_from
 from snorehmm.methods.dafna.events import (
     FRAME_RATE,
@@ -19,11 +21,7 @@ from snorehmm.methods.dafna.events import (
 from snorehmm.methods.dafna.features import FAMILIES, event_features
 from snorehmm.methods.dafna.wiener import Suppressor
 from snorehmm.methods.detectors.base import OTHER, RATE, Cases, Detector, Verdicts, snore_or_other
-from snorehmm.methods.detectors.fitting import fit_detector
 from snorehmm.methods.detectors.minutes import Minute, by_minute
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.stages import Chain, Stage
-from snorehmm.segments import SILENCE, SNORE
 
 _WEAK_LEARNERS = 300
 _VALLEY_REACH, _VALLEY_BIN, _FEWEST_FOR_VALLEY = 1.5, 0.25, 100
@@ -90,8 +88,3 @@ class Dafna(Detector):
 
 
 DETECTOR = Dafna
-
-
-def fit(corpus: Corpus) -> Detector:
-    # Only snorers, as in the paper: with many other sounds it finds under half of the snores.
-    return fit_detector(Dafna, [*corpus.unmixed_snoring(), *corpus.snorers(300)], seed=corpus.seed)

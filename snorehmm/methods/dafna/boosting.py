@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snorehmm.container import Arrays
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.jit import allocating_kernel
+from snorehmm.core.container import Arrays
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.jit import allocating_kernel
 
 _BINS, _SELECTION_ROUNDS, _FOLDS = 32, 100, 5
 _MOST_SELECTED, _PATIENCE, _MOST_EXAMPLES = 34, 4, 4000

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import correlate1d, gaussian_filter1d
 
+from snorehmm.core.runtime.arrays import Array, runs
 from snorehmm.methods.detectors.base import RATE
-from snorehmm.runtime.arrays import Array, runs
 
 STEP = 240  # 60 ms frames at 75% overlap.
 FRAME_RATE = RATE / STEP
@@ -26,13 +26,13 @@ def frame_levels(samples: Array) -> Array:
 
 def histogram_threshold(levels: Array) -> float:
     """The level above the histogram's peak at which it has fallen to a tenth; NaN if muted."""
-    heard = levels[levels > MUTED_DB]
-    if not len(heard):
+    non_silent = levels[levels > MUTED_DB]
+    if not len(non_silent):
         return np.nan
-    edges = np.arange(heard.min() - 3, heard.max() + 6, 0.5)
-    counts = gaussian_filter1d(np.histogram(heard, edges)[0].astype(float), 2)
+    edges = np.arange(non_silent.min() - 3, non_silent.max() + 6, 0.5)
+    counts = gaussian_filter1d(np.histogram(non_silent, edges)[0].astype(float), 2)
     # The background's peak is sought in the quieter half: a short clip may be mostly snore.
-    peak = int(counts[: np.searchsorted(edges, np.median(heard))].argmax())
+    peak = int(counts[: np.searchsorted(edges, np.median(non_silent))].argmax())
     fallen = peak + int(np.argmax(counts[peak:] <= counts[peak] / 10))
     return float(min(edges[fallen], edges[peak] + 15))
 

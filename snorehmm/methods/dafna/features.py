@@ -8,10 +8,10 @@ from scipy.linalg import solve_toeplitz
 from scipy.ndimage import uniform_filter1d
 from scipy.special import expit
 
+from snorehmm.core.runtime.arrays import Array
 from snorehmm.methods.dafna.events import FRAME_RATE, STEP
 from snorehmm.methods.detectors.base import RATE
 from snorehmm.methods.detectors.burg import first_peaks
-from snorehmm.runtime.arrays import Array
 
 FAMILIES = {
     "periodicity": 7,
@@ -44,7 +44,7 @@ def rhythm(envelope: Array) -> tuple[float, float, float]:
         return 0.0, 0.0, 0.0
     lag = int(
         peaks[np.argmax(curve[peaks] > curve[peaks].max() / 2)]
-    )  # The first that is no ripple.
+    )  # The first peak that is more than a ripple.
     area = np.mean((np.linspace(1, curve[lag], lag + 1) - curve[: lag + 1]) ** 2)
     return lag / FRAME_RATE, float(curve[lag]), float(curve[lag] * area)
 

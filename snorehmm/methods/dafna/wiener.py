@@ -8,13 +8,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy.ndimage import uniform_filter1d
 
-from snorehmm import checks
-from snorehmm.audio.arrays import checked_rate
-from snorehmm.audio.mono import mono_blocks
-from snorehmm.audio.reader import Reader
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.jit import summing_kernel
-from snorehmm.runtime.stages import Blocks, run
+from snorehmm.core import checks
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.jit import summing_kernel
+from snorehmm.core.runtime.stages import Blocks, run
+from snorehmm.io.audio.arrays import checked_rate
+from snorehmm.io.audio.mono import mono_blocks
+from snorehmm.io.audio.reader import Reader
 
 _FRAME_SECONDS, _FRAMES_AT_ONCE = 0.04, 500
 # A frame is background while its bins are, on average, less than this far over the template.
@@ -50,8 +50,8 @@ class Suppressor:
         spectra = scipy.fft.rfft(sliding_window_view(block, 2 * step)[::step] * self._taper)
         power = np.abs(spectra).astype(np.float64) ** 2
         if self._since_background >= _PATIENCE and power.any():
-            heard = power[power.any(axis=1)]
-            quietest = heard[np.argsort(heard.sum(axis=1))[: 1 + len(heard) // 20]]
+            non_silent = power[power.any(axis=1)]
+            quietest = non_silent[np.argsort(non_silent.sum(axis=1))[: 1 + len(non_silent) // 20]]
             self._template = uniform_filter1d(quietest.mean(axis=0), 3, mode="nearest")
             self._template = np.maximum(self._template, self._template.max() * 1e-12)
             self._since_background = 0

@@ -9,15 +9,15 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from snorehmm import checks
-from snorehmm.container import Arrays
+from snorehmm.core import checks
+from snorehmm.core.container import Arrays
+from snorehmm.core.errors import ModelError
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.stages import Chain, Map, Stage
+from snorehmm.core.segments import SILENCE, SNORE, Segment
 from snorehmm.decoding.method import Job, Method
-from snorehmm.errors import ModelError
 from snorehmm.features.settings import FeatureSettings
 from snorehmm.features.spectra import Cutter, analyser, levels
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.stages import Chain, Map, Stage
-from snorehmm.segments import SILENCE, SNORE, Segment
 
 RATE = 16_000
 OTHER = "other"
@@ -58,7 +58,7 @@ class Detector(Method):
     # A file's weights fit only the features that they were fitted on. `legacy` keeps each earlier
     # revision running.
     _REVISION: ClassVar[int] = 2
-    # Ours, in log odds. F1 is greatest if a snore is called once its chance is about a third.
+    # Our addition, in log odds. F1 is greatest if a snore is called at a probability of a third.
     _BIAS: ClassVar[float] = 0.7
 
     def __init__(self, classifier: Any, classes: Sequence[str]) -> None:

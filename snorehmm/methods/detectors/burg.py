@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from snorehmm.runtime.arrays import Array
+from snorehmm.core.runtime.arrays import Array
 
 _SPECTRUM_SIZE = 4096
 

@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from snorehmm import checks
-from snorehmm.audio.conditioning import Conditioner
-from snorehmm.errors import LabelError
-from snorehmm.labels.names import LabelMap
+from snorehmm.core import checks
+from snorehmm.core.errors import LabelError
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.executors import Dispatcher, Progress, workers
+from snorehmm.core.runtime.stages import Chain, run
+from snorehmm.core.runtime.threads import serial_blas
+from snorehmm.core.segments import SNORE
+from snorehmm.io.audio.conditioning import Conditioner
+from snorehmm.io.labels.names import LabelMap
 from snorehmm.methods.detectors.base import RATE, Detector, stacked
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.executors import Dispatcher, Progress, workers
-from snorehmm.runtime.stages import Chain, run
-from snorehmm.runtime.threads import serial_blas
-from snorehmm.segments import SNORE
-from snorehmm.training.data import checked, timed_recordings
-from snorehmm.training.folders import Data
-from snorehmm.training.recordings import Labelled, class_names, seconds_by_label
+from snorehmm.training.data.checking import checked, timed_recordings
+from snorehmm.training.data.folders import Data
+from snorehmm.training.data.recordings import Labelled, class_names, seconds_by_label
 
 _FEWEST_OF_EACH, _MOST_CASES = 5, 200_000
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.jit import allocating_kernel
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.jit import allocating_kernel
 
 
 def largest_exponents(rows: Array, dimensions: int, lag: int, exclude: int, steps: int) -> Array:

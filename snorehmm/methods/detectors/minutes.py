@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.stages import Blocks, Chain, Map, Neighbours, Stage
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.stages import Blocks, Chain, Map, Neighbours, Stage
 
 SECONDS = 60
 Measured = TypeVar("Measured")

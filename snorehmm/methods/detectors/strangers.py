@@ -6,7 +6,7 @@ Each paper had one recorder at one distance, so a spectrum or a level meant the 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from snorehmm.runtime.arrays import Array
+from snorehmm.core.runtime.arrays import Array
 
 _NEARBY_SECONDS, _DEEPEST_DB = 8.0, 30.0
 _SMOOTHING_SECONDS = 0.5
@@ -14,16 +14,16 @@ _SMOOTHING_SECONDS = 0.5
 
 def background(power: Array, rate: float) -> Array:
     """Each column's level in the quietest tenth of the sound. `rate` is rows per second."""
-    heard = power[power.reshape(len(power), -1).any(axis=1)]
-    if not len(heard):
+    non_silent = power[power.reshape(len(power), -1).any(axis=1)]
+    if not len(non_silent):
         return np.ones(power.shape[1:])
-    smooth = uniform_filter1d(heard, max(1, round(0.3 * rate)), axis=0)
+    smooth = uniform_filter1d(non_silent, max(1, round(0.3 * rate)), axis=0)
     floor = np.percentile(smooth[:: max(1, round(0.1 * rate))], 10, axis=0)
     return np.asarray(np.maximum(floor, max(1e-5 * floor.max(), 1e-9 * smooth.mean())))
 
 
 def below_loudest(decibels: Array, rate: float) -> Array:
-    """How far each level lies under the loudest sound nearby: a sleeper's snores lead."""
+    """How far each level is below the loudest sound nearby, which is usually a snore."""
     sustained = uniform_filter1d(decibels, max(1, round(0.3 * rate)))
     loudest = maximum_filter1d(sustained, round(_NEARBY_SECONDS * rate))
     return np.asarray(np.clip(loudest - decibels, -_DEEPEST_DB, _DEEPEST_DB))

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snorehmm.container import Arrays
-from snorehmm.runtime.arrays import Array
+from snorehmm.core.container import Arrays
+from snorehmm.core.runtime.arrays import Array
 
 _MOST_EXAMPLES, _ROWS_AT_ONCE = 4000, 512
 

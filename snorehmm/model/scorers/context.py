@@ -1,28 +1,27 @@
 """The context net: a small convolutional net that scores states from seconds of sound."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
-from functools import cached_property, lru_cache
+from dataclasses import astuple, dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from snorehmm.container import Arrays
-from snorehmm.features.floor import INPUTS, halo_of, over_floor, restored_net
+from snorehmm.core.container import Arrays
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.features.convnet.layers import ALL_BANDS, Architecture, ConvNet, LayerShape
+from snorehmm.features.floor import INPUTS, halo_of, layer_outputs, over_floor, restored_net
 from snorehmm.features.flutter import FLUTTER_STRIDE
-from snorehmm.features.spectra import CHUNK_FRAMES, Detail, Spectra
+from snorehmm.features.spectra import Detail, Spectra
 from snorehmm.model.layout import Layout
 from snorehmm.model.scorers.protocol import Chunk
-from snorehmm.nets.layers import ALL_BANDS, Architecture, LayerShape, Net
-from snorehmm.nets.running import CompiledNet
-from snorehmm.runtime.arrays import Array
 
 # The weight of the choice of a state within its class, beside that of the class.
 _WITHIN_CLASS_WEIGHT = 0.5
 
 
 def architecture(states: int) -> Architecture:
-    """Of new nets: strided convolutions over time and band, then dilated residual ones."""
+    """A new net's layers: strided convolutions over time and band, then dilated residual ones."""
     layers = [
         # Normalising this layer's large output would take a fifth of each step of fitting.
         LayerShape("first", ("excess", "floor"), 16, (4, 6), (2, 3), is_normalised=False),
@@ -39,12 +38,15 @@ def architecture(states: int) -> Architecture:
 
 
 @dataclass(frozen=True, eq=False)
-class Memory:
-    """Embeddings from one bedroom. Each adds its row of `votes` to the logits of similar ones."""
+class Adapter:
+    """Radial basis functions, fitted to one bedroom, on the input of the net's last layer.
 
-    sounds: Array
+    Each centre adds its row of `weights` to the logits, times its `similarity` to the frame.
+    """
+
+    centres: Array
     sharpness: Array
-    votes: Array
+    weights: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +55,9 @@ class ContextNet:
 
     kind: ClassVar[str] = "context net"
 
-    net: Net
+    net: ConvNet
     units: Array
-    memory: Memory | None = None
+    adapter: Adapter | None = None
 
     @property
     def detail(self) -> Detail:
@@ -70,32 +72,45 @@ class ContextNet:
         return self.net.architecture.stride
 
     def log_scores(self, chunk: Chunk) -> Array:
-        embeddings, logits = self._run(chunk.neighbours, chunk.position)
-        return _state_scores(logits if self.memory is None else self.logits(embeddings), self.units)
+        layers = chunk.activations or self.activations(chunk.neighbours, chunk.position)
+        embeddings, logits = (layers[name] for name in self._last_layers)
+        return _state_scores(
+            logits if self.adapter is None else self.logits(embeddings), self.units
+        )
 
     def embeddings(self, chunks: Sequence[Spectra], index: int) -> Array:
         """(frames / `stride`, channels) for ``chunks[index]``."""
-        return self._run(chunks, index)[0].copy()
+        return self.activations(chunks, index)[self._last_layers[0]].copy()
 
     def logits(self, embeddings: Array) -> Array:
         output = self.net.weights[self.net.architecture.layers[-1].name]
         logits = embeddings @ output.weights + output.bias
-        if (memory := self.memory) is not None:
-            similar = similarity(unit_vectors(embeddings), memory.sounds, memory.sharpness)
-            logits += similar @ memory.votes
+        if (adapter := self.adapter) is not None:
+            similar = similarity(unit_vectors(embeddings), adapter.centres, adapter.sharpness)
+            logits += similar @ adapter.weights
         return np.asarray(logits)
 
     def _inputs(self, chunks: Sequence[Spectra], index: int) -> Mapping[str, Array]:
         return vars(over_floor(chunks, index, self.halo))
 
-    def _run(self, chunks: Sequence[Spectra], index: int) -> list[Array]:
-        return _compiled(self.net)(self._inputs(chunks, index), self.halo, len(chunks[index].live))
+    @property
+    def _last_layers(self) -> tuple[str, str]:
+        last = self.net.architecture.layers[-1]
+        return last.sources[0], last.name
+
+    def activations(
+        self, chunks: Sequence[Spectra], index: int, also: Sequence[str] = ()
+    ) -> dict[str, Array]:
+        """The outputs of the last two layers, and of the layers named in `also`, from one run."""
+        names, inputs = (*self._last_layers, *also), self._inputs(chunks, index)
+        return layer_outputs(self.net, names, inputs, len(chunks[index].non_silent))
 
     def stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
         header, arrays = self.net.stored()
-        if self.memory is not None:
-            arrays |= {f"memory.{name}": array for name, array in asdict(self.memory).items()}
-        return header | {"memory": self.memory is not None}, arrays
+        if self.adapter is not None:
+            keys = "memory.sounds", "memory.sharpness", "memory.votes"
+            arrays |= dict(zip(keys, astuple(self.adapter), strict=True))
+        return header | {"memory": self.adapter is not None}, arrays
 
     @classmethod
     def restored(cls, header: Mapping[str, Any], arrays: Arrays, layout: Layout) -> Self:
@@ -106,16 +121,10 @@ class ContextNet:
             raise ValueError(f"the context net must score {states} states every fourth frame")
         if not header["memory"]:
             return cls(net, layout.units)
-        sounds = arrays.floats("memory.sounds", None, embedding.channels, dtype=np.float32)
-        sharpness = arrays.floats("memory.sharpness", len(sounds), dtype=np.float32)
-        votes = arrays.floats("memory.votes", len(sounds), states, dtype=np.float32)
-        return cls(net, layout.units, Memory(sounds, sharpness, votes))
-
-
-@lru_cache(maxsize=8)
-def _compiled(net: Net) -> CompiledNet:
-    last = net.architecture.layers[-1]
-    return CompiledNet(net, (last.sources[0], last.name), CHUNK_FRAMES)
+        centres = arrays.floats("memory.sounds", None, embedding.channels, dtype=np.float32)
+        sharpness = arrays.floats("memory.sharpness", len(centres), dtype=np.float32)
+        weights = arrays.floats("memory.votes", len(centres), states, dtype=np.float32)
+        return cls(net, layout.units, Adapter(centres, sharpness, weights))
 
 
 def _state_scores(logits: Array, units: Array) -> Array:
@@ -132,11 +141,11 @@ def _state_scores(logits: Array, units: Array) -> Array:
 
 
 def unit_vectors(embeddings: Array) -> Array:
-    """Each row is centred first, since rectified values all have one sign."""
+    """The rows at unit length. Each is centred first, since rectified values are all positive."""
     centred = embeddings - embeddings.mean(axis=1, keepdims=True)
     return np.asarray(centred / (np.linalg.norm(centred, axis=1, keepdims=True) + 1e-9))
 
 
-def similarity(these: Array, sounds: Array, sharpness: Array | float) -> Array:
-    """``exp(-sharpness * squared distance)`` between unit vectors, as (these, sounds)."""
-    return np.asarray(np.exp(np.maximum(2 * sharpness * (these @ sounds.T - 1), -30)))
+def similarity(these: Array, centres: Array, sharpness: Array | float) -> Array:
+    """``exp(-sharpness * squared distance)`` between unit vectors, as (these, centres)."""
+    return np.asarray(np.exp(np.maximum(2 * sharpness * (these @ centres.T - 1), -30)))

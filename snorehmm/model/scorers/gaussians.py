@@ -6,14 +6,14 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from snorehmm.container import Arrays
+from snorehmm.core.container import Arrays
+from snorehmm.core.runtime.arrays import Array
 from snorehmm.features.outliers import outliers
 from snorehmm.features.spectra import Detail
 from snorehmm.hmm.mixtures import Densities, Mixtures
 from snorehmm.model.layout import Layout
 from snorehmm.model.network import MOST_GAUSSIANS
 from snorehmm.model.scorers.protocol import Chunk
-from snorehmm.runtime.arrays import Array
 
 _LEAST_VARIANCE = 1e-60
 LARGEST_FEATURE = 1e15

@@ -3,18 +3,22 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
-from snorehmm.container import Arrays
+from snorehmm.core.container import Arrays
+from snorehmm.core.runtime.arrays import Array
 from snorehmm.features.spectra import Detail, Spectra
 from snorehmm.model.layout import Layout
-from snorehmm.runtime.arrays import Array
 
 
 class Chunk(NamedTuple):
-    """The frames of ``neighbours[position]``, and their `features` as (dimensions, frames)."""
+    """The frames of ``neighbours[position]``, and their `features` as (dimensions, frames).
+
+    `activations` are the context net's layers, if it has already been run on these frames.
+    """
 
     neighbours: Sequence[Spectra]
     position: int
     features: Array
+    activations: Mapping[str, Array] | None = None
 
 
 class EmissionScorer(Protocol):

@@ -9,9 +9,9 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from snorehmm import checks
-from snorehmm.runtime.arrays import Array
-from snorehmm.runtime.jit import kernel
+from snorehmm.core import checks
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.runtime.jit import kernel
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Bouts:
     most_lost, most_gained : float
         The limits of the shift, in nats. The first is small, so that a lone snore survives.
     full_similarity : float
-        A sound gains in full once its cue `BEST_SIMILAR_TARGET` reaches this.
+        A sound gains in full once its feature `BEST_SIMILAR_TARGET` reaches this.
     full_lead : float
         It gains nothing once the other half of its breath is this much likelier a snore.
     """
@@ -60,7 +60,7 @@ class BoutTracker:
 
     def __init__(self, bouts: Bouts, classes: int, target: int) -> None:
         self._settings, self._target = astuple(bouts), target
-        # For the target, its confident sounds. For each rival, its own sounds and the target's.
+        # The target's entry counts its confident sounds. A rival's counts its own and the target's.
         self._counts = np.zeros(classes)
         self._seconds = 0.0
 

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
-from snorehmm.container import Arrays
+from snorehmm.core.container import Arrays
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.segments import Segment
 from snorehmm.model.layout import Layout
-from snorehmm.runtime.arrays import Array
-from snorehmm.segments import Segment
 
 
 class Decoded(NamedTuple):

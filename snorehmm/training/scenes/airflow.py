@@ -1,4 +1,4 @@
-"""Outlines of breaths drawn from nothing, for the kinds that no clip holds.
+"""Synthetic spectral envelopes of breaths, for the kinds of breathing that no clip holds.
 
 The clips' breaths are loud, close and through the mouth. Asleep, most go through the nose: a faint
 swell of hiss with a few narrow resonances, often audible in one direction only.
@@ -6,7 +6,7 @@ swell of hiss with a few narrow resonances, often audible in one direction only.
 
 import numpy as np
 
-from snorehmm.runtime.arrays import Array
+from snorehmm.core.runtime.arrays import Array
 from snorehmm.training.scenes.resynthesis import HERTZ, HOP
 from snorehmm.training.scenes.timing import RATE
 

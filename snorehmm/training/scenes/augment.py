@@ -5,7 +5,7 @@ import scipy.fft
 import soxr
 from scipy.signal import oaconvolve
 
-from snorehmm.runtime.arrays import Array
+from snorehmm.core.runtime.arrays import Array
 from snorehmm.training.scenes.timing import RATE
 
 _EQUALISER_HERTZ = np.array([30, 80, 180, 400, 900, 2000, 4000, 8000])

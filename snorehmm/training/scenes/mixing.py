@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from snorehmm.runtime.arrays import Array
-from snorehmm.segments import BREATH, SNORE, Segment
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.segments import BREATH, SNORE, Segment
 from snorehmm.training.scenes import augment
 from snorehmm.training.scenes.recorders import recorded
 from snorehmm.training.scenes.sleepers import sleeper
@@ -139,14 +139,14 @@ def _add_ambience(
     track: LabelTrack,
     rng: np.random.Generator,
 ) -> None:
-    """Interference with nobody there. Without it, any unbroken sound would imply a sleeper."""
+    """Adds interference to an empty room. Else the model would learn that it implies a sleeper."""
     loudest = rng.uniform(*level_range)
     for below in [*rng.uniform(3, 15, rng.integers(3)), 0]:
         _add_interference(palette, loudest - below, scene, track, rng)
 
 
 def _unmasked(take: _Take, level_db: float, under: Array) -> _Take:
-    """A breath that the interference drowns is left out, and one a little below it is in doubt."""
+    """Unlabels a breath that the interference masks, and marks a nearly masked one as doubtful."""
     if not under.any():
         return take
     gain, spans = 10 ** (level_db / 20) / augment.peak_level(take.samples), []

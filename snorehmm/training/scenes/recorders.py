@@ -8,9 +8,9 @@ import numpy as np
 import soxr
 from scipy import signal
 
-from snorehmm.audio.mono import mono_samples
-from snorehmm.audio.reader import Reader
-from snorehmm.runtime.arrays import Array
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.io.audio.mono import mono_samples
+from snorehmm.io.audio.reader import Reader
 from snorehmm.training.scenes.resynthesis import inverse_transform, transform
 from snorehmm.training.scenes.timing import RATE
 
@@ -71,7 +71,8 @@ def gated(samples: Array, rng: np.random.Generator) -> Array:
     size = int(rng.choice([80, 160, 320, 800]))
     levels = _levels(samples, size)
     threshold = np.percentile(levels, rng.uniform(10, 40)) * (1 + 1.5 * rng.random() ** 3) + 1e-12
-    threshold = min(threshold, np.percentile(levels, 80))  # It opens for something.
+    # The gate must open for at least the loudest sound.
+    threshold = min(threshold, np.percentile(levels, 80))
     least = 0 if rng.random() < 0.4 else 10 ** rng.uniform(-2, -0.3)
     is_sharp = not least or rng.random() < 0.7
     gains = levels > threshold if is_sharp else np.minimum(levels / threshold, 1) ** 2

@@ -1,7 +1,7 @@
-"""Making a sound again from its outline: without its vibration, or with one added.
+"""Resynthesising a sound from its outline, or smoothed spectrogram, with or without vibration.
 
-Snoring and breathing clips come from different collections. A pair that differs only in
-vibration keeps a model from telling them apart by their microphones.
+Snoring and breathing clips come from different collections. A pair that differs only in vibration
+keeps a model from telling them apart by their microphones.
 """
 
 import numpy as np
@@ -9,7 +9,7 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter
 
-from snorehmm.runtime.arrays import Array
+from snorehmm.core.runtime.arrays import Array
 from snorehmm.training.scenes.timing import RATE
 
 HOP = 192
@@ -64,7 +64,7 @@ def vibrating(
     hum: Array,
     rng: np.random.Generator,
 ) -> Array:
-    """A breath that a flap chops to `depth`, adding a `hum` (a gain for each bin)."""
+    """A snore made from a breath: amplitude-modulated to `depth`, plus a `hum` (a gain per bin)."""
     count = len(airflow)
 
     def wandering(knots: int, spread: float) -> Array:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from snorehmm.runtime.arrays import Array
-from snorehmm.segments import BREATH, SNORE
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.segments import BREATH, SNORE
 from snorehmm.training.scenes import airflow, augment, resynthesis
 from snorehmm.training.scenes.resynthesis import HERTZ, HOP
 from snorehmm.training.scenes.timing import RATE, Span, TimedClip
@@ -27,15 +27,18 @@ _RESYNTHESISED = 0.45  # Of those from a clip.
 _BREATHER_PUFFS = 0.2
 _GIVEN_A_SNORE = 0.13
 _BREATHER_HUMS = 0.22
-_SHARES_OF_BREATHS_SNORED = (0.3, 1, 1)  # By one who is given a snore; equally likely.
+# The share of breaths that a made snorer snores: one of these, at random.
+_SHARES_OF_BREATHS_SNORED = (0.3, 1, 1)
 # Shares of those made from a snoring clip.
 _SNORES_ALWAYS, _SNORES_SOMETIMES, _SNORES_NEVER = 0.66, 0.09, 0.25
 _UNSNORED_BREATH_HUMS = 0.35
 _SNORER_PUFFS = 0.06
-# Where their exhalation comes from, as cumulative shares. The rest take another person's. A clip
-# without exhalations passes its share on to the smoothed snore.
+# A sleeper's exhalation is chosen by one uniform draw against these cumulative shares: a second
+# snore, the clip's own exhalation as recorded or smoothed, or the snore with its vibration removed.
+# Past the last, it is another person's. If the clip has no exhalation, the smoothed snore stands
+# in.
 _BOTH_HALVES_VIBRATE, _OWN_AS_RECORDED, _OWN_SMOOTHED, _SNORE_SMOOTHED = 0.015, 0.45, 0.65, 0.8
-_EXHALATION_HUMS = 0.4  # Of those past `_OWN_AS_RECORDED`.
+_EXHALATION_HUMS = 0.4  # Of the sleepers whose exhalation is not as recorded.
 # The share of breaths that a long pause follows.
 _PAUSE = 0.03
 
@@ -72,7 +75,7 @@ class Voice:
         self.level = float(np.mean([self._cut(event).std() for event in self.events]))
 
     def halves(self) -> tuple[list[Span], list[Span]]:
-        """Every other sound of someone breathing goes the same way."""
+        """The clip's alternate sounds, which are its inhalations and its exhalations."""
         first = int(self._rng.integers(len(self.events)))
         run = sorted(self.events, key=lambda s: s.start)[max(0, first - 3) : first + 3]
         return run[::2], run[1::2] or run

@@ -1,13 +1,13 @@
 """One clip alone in a room, varied a little.
 
-A few clips could be told from the everyday sounds by how they were recorded, or by what lies
-around them. So both are played alike.
+A user's clips and the everyday sounds are both played this way, so that a classifier cannot tell
+them apart by how they were recorded.
 """
 
 import numpy as np
 
-from snorehmm.segments import Segment, cropped
-from snorehmm.training.recordings import Labelled, Recording, as_given
+from snorehmm.core.segments import Segment, cropped
+from snorehmm.training.data.recordings import Labelled, Recording, as_given
 from snorehmm.training.scenes import augment
 from snorehmm.training.scenes.clips import Clip, timed
 from snorehmm.training.scenes.timing import RATE, Span

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 
+from snorehmm.core.runtime.arrays import Array, runs
 from snorehmm.features.settings import FeatureSettings
 from snorehmm.features.spectra import Detail
 from snorehmm.features.whole import spectra_of
-from snorehmm.runtime.arrays import Array, runs
 
 RATE = 16_000
 _STEP = 0.01
@@ -93,10 +93,10 @@ def _faint_runs(rise: Array, bursts: list[tuple[int, int]]) -> list[tuple[int, i
 def _profile(samples: Array) -> tuple[Array, Array]:
     """Per frame, in dB: the rise over the clip's background, and the loudness."""
     chunks = list(spectra_of([samples - samples.mean()], _SETTINGS, Detail.BANDS))
-    live = np.concatenate([chunk.live for chunk in chunks])
+    non_silent = np.concatenate([chunk.non_silent for chunk in chunks])
     power = np.exp(np.concatenate([chunk.bands for chunk in chunks]).astype(np.float64))
     bands = np.log(np.maximum(uniform_filter1d(power, 9, axis=0), 1e-30))
-    floor = np.percentile(bands[live] if live.any() else bands, 10, axis=0)
+    floor = np.percentile(bands[non_silent] if non_silent.any() else bands, 10, axis=0)
     floor = np.maximum(floor, floor.max() - 8)  # A codec's empty bands have no background.
     rise = _DB_PER_NAT * np.log(np.exp(bands - floor).mean(axis=1))
 

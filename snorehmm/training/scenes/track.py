@@ -1,4 +1,4 @@
-"""The labels of a scene while it is mixed, and which of them can be heard in the end."""
+"""The labels of a scene while it is mixed, and which of its sounds end up audible."""
 
 from collections.abc import Mapping
 
@@ -6,16 +6,16 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
-from snorehmm.runtime.arrays import Array
-from snorehmm.segments import BREATH, SNORE, Segment
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.segments import BREATH, SNORE, Segment
 
 _TICKS_PER_SECOND, _FEWEST_TICKS = 100, 8
 _BLOCK_SECONDS = 0.04
 _BAND_EDGES = np.array([75, 200, 400, 650, 1000, 1400, 1950, 2600, 3300, 3900, 4900, 6200, 7800])
-# A sound's power over the background, in its two clearest bands.
-# That a faint sound is there shows sooner than whether it vibrates.
+# Thresholds on a sound's power over the background, in its two clearest bands. It takes less to
+# hear that a sound is there than to hear whether it vibrates.
 _INAUDIBLE_BREATH, _INAUDIBLE, _FAINT_BREATH, _AUDIBLE = 1.12, 1.2, 1.3, 1.8
-# A snore vibrates in these bands. Where the room drowns them, the hiss above is any breath's.
+# A snore vibrates in these bands. If the room masks them, it sounds like any breath.
 _VIBRATING = slice(np.searchsorted(_BAND_EDGES, 1400))
 
 
@@ -37,7 +37,10 @@ class LabelTrack:
                 ticks[ticks == number] = 1 if is_hidden else len(self._labels) - 1
 
     def audible(self, samples: Array, rate: int, background: str) -> list[Segment]:
-        """Sounds lost in the room's noise become `background`; those barely heard are left out."""
+        """Sounds lost in the room's noise become `background`.
+
+        Barely audible ones lose their label.
+        """
         rise = _rise(samples, rate, self._ticks[:: round(_BLOCK_SECONDS * _TICKS_PER_SECOND)] == 0)
         edges = np.flatnonzero(np.diff(self._ticks, prepend=-1, append=-1)) / _TICKS_PER_SECOND
         found: list[Segment] = []

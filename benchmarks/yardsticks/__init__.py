@@ -1,1 +1,0 @@
-"""The scores by which models are judged. docs/yardsticks.md defines each figure."""

@@ -1,0 +1,1 @@
+"""Reading recordings, and reading and writing label files."""

@@ -1,0 +1,1 @@
+"""More than one recording: batches, listening every night, and trends over many nights."""

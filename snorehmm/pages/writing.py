@@ -1,0 +1,240 @@
+"""The one function that writes a report."""
+
+from __future__ import annotations
+
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import IO, Any
+
+from snorehmm.core.clock import Moment, night_of
+from snorehmm.core.errors import InvalidValueError, SnoreHMMError, SnoreHMMWarning
+from snorehmm.core.files import PathLike, check_writable, is_buffer, replacing, write_content
+from snorehmm.core.segments import MOST_HOURS, SNORE, SPEECH
+from snorehmm.io.audio.reader import Audio, Reader
+from snorehmm.nights.trends.gathering import Gathered, Settings, gathered
+from snorehmm.nights.trends.nights import Nights, found_by, sources_of, tagged
+from snorehmm.nights.trends.plotting import named_nights
+from snorehmm.nights.trends.sources import Source
+from snorehmm.nights.trends.tags import Tags
+from snorehmm.pages import page
+from snorehmm.pages.clips import Sample, kept_samples, samples
+from snorehmm.pages.content import Section
+from snorehmm.pages.trend import Trend
+from snorehmm.pages.trend_page import trend_html
+from snorehmm.results.measures.clips import talk
+from snorehmm.results.measures.identity import warn_of_other_length
+from snorehmm.results.measures.intensity import Calibration
+from snorehmm.results.measures.selection import Names, has_class
+from snorehmm.results.measures.summary import Summary
+from snorehmm.results.segmentation import Segmentation, wrapped
+
+# With more nights than this, each is folded away under its name.
+_NIGHTS_SHOWN = 3
+# The newest nights can be heard and corrected, up to so many segments: about a dozen full nights.
+_MOST_SEGMENTS = 300_000
+
+
+def is_pdf(path: Any, has_audio: bool, overwrite: bool) -> bool:
+    """Also refuses, before any work is done, a report that could not be saved."""
+    if is_buffer(path):
+        return False
+    target = check_writable(path, overwrite)
+    suffix = target.suffix.lower()
+    if suffix not in (".html", ".htm", ".pdf"):
+        raise InvalidValueError(f"A report's name must end in .html or .pdf, unlike {target.name}.")
+    if suffix == ".pdf" and has_audio:
+        raise InvalidValueError("A PDF cannot hold clips. Save as .html, or leave the audio out.")
+    return suffix == ".pdf"
+
+
+def save_report(
+    nights: Segmentation | Sequence[Segmentation] | Mapping[str, Segmentation],
+    path: PathLike | IO[Any],
+    *,
+    tags: PathLike | Tags | None = None,
+    audio: Audio | Sequence[Audio] | None = None,
+    sample_rate: float | None = None,
+    channel: int | str | None = None,
+    lights_off: Moment | None = None,
+    lights_on: Moment | None = None,
+    calibration: Calibration | None = None,
+    snore: Names = SNORE,
+    speech: bool = False,
+    title: str = "Snoring report",
+    overwrite: bool = False,
+) -> None:
+    """Write a report that opens offline: one HTML file, or a PDF.
+
+    In the HTML page, a reader can play any moment from their own copy of the recording, correct
+    the labels, and download them for `read_labels` and `Model.adapt`.
+
+    Parameters
+    ----------
+    nights : Segmentation, list of them, dict of them by name, Nights or Sleepers
+        Several nights also get a trend, and two sleepers are set side by side. `Nights` bring
+        their own tags, lights, calibration and snore classes.
+    path : path, or open file
+        Ending in ``.html`` or ``.pdf``. An open file gets HTML.
+    tags : list or path, optional
+        As for `Nights`. They are compared.
+    audio, sample_rate, channel : optional
+        The recording, as for `segment`; for a list of nights, a list of recordings. If it is
+        given, the report holds the loudest, typical and least certain snores. Otherwise its only
+        sound is what ``listen --clips`` kept beside the files of `Nights`.
+    lights_off, lights_on, calibration, snore
+        As for `Segmentation.summary`, for every night.
+    speech : bool
+        Whether clips may hold speech. By default, snores near any that was found are passed over,
+        since reports get shared.
+    title : str
+    overwrite : bool
+
+    Raises
+    ------
+    FileExistsError
+        If the file exists and `overwrite` is false.
+    ValueError
+        If the suffix is unknown, or `tags` or `audio` do not match the nights.
+    """
+    as_pdf = is_pdf(path, audio is not None, overwrite)
+    if isinstance(nights, Nights):
+        if (tags, lights_off, lights_on, calibration, snore) != (None, None, None, None, SNORE):
+            raise InvalidValueError("Give tags, lights, calibration and snore to Nights() itself.")
+        by_sleeper: dict[str | None, Gathered] = {None: found_by(nights)}
+        sources = list(by_sleeper[None].sources)
+    else:
+        sources = sources_of(nights)
+        settings = Settings(tagged(sources, tags, None), lights_off, lights_on, calibration, snore)
+        by_sleeper = gathered(sources, settings, True)
+    readers: dict[Source, Reader] = {}
+    if audio is not None:
+        given: Any = [audio] if isinstance(nights, Segmentation) else audio
+        if isinstance(given, Mapping):
+            given = [given.get(source.name) for source in sources]
+        elif not isinstance(given, list | tuple) and len({s.sleeper for s in sources}) == len(
+            sources
+        ):
+            given = [given] * len(sources)  # One recording of two sleepers.
+        if not isinstance(given, list | tuple) or len(given) != len(sources):
+            raise InvalidValueError(
+                f"audio must be a list of {len(sources)} recordings, one per night."
+            )
+        readers = {s: Reader(a, sample_rate, channel) for s, a in zip(sources, given, strict=True)}
+    Report(title, by_sleeper, readers.get, speech).write(path, as_pdf, overwrite)
+
+
+@dataclass
+class Report:
+    """`reader_of` gives the sound from which a result's clips are to be cut, if any."""
+
+    title: str
+    by_sleeper: Mapping[str | None, Gathered]
+    reader_of: Callable[[Source], Reader | None]
+    speech: bool
+
+    def __post_init__(self) -> None:
+        self._owners = {s: found for found in self.by_sleeper.values() for s in found.sources}
+        self._tags = {
+            part: night.tags
+            for found in self.by_sleeper.values()
+            for night in found.nights
+            for part in night.parts
+        }
+        self.summaries: dict[Source, Summary] = {}
+        sources = list(self._owners)
+        if all(source.began and not source.is_named for source in sources):
+            sources.sort(key=lambda s: s.began.replace(tzinfo=None) if s.began else 0)
+        for source in sources:
+            if source.head.end > MOST_HOURS * 3600:
+                raise InvalidValueError(
+                    f"{source.name} runs to {source.head.end:g} s, and the limit is "
+                    f"{MOST_HOURS} hours."
+                )
+            measured = self._owners[source].sources[source]
+            if not isinstance(measured, SnoreHMMError):
+                self.summaries[source] = measured[0]
+            elif len(self._owners[source].sources) == 1:
+                raise measured
+        self._names = _names(list(self.summaries))
+
+    def write(self, path: Any, as_pdf: bool, overwrite: bool) -> None:
+        trends = [
+            Trend(sleeper, found)
+            for sleeper, found in self.by_sleeper.items()
+            if len(found.sources) > 1
+        ]
+        if as_pdf:
+            from snorehmm.pages.pdf import write_pdf
+
+            with replacing(path, overwrite) as scratch:
+                write_pdf(scratch, self.title, trends, map(self._section, self.summaries))
+            return
+        anchors = {source: f"night-{number}" for number, source in enumerate(self.summaries, 1)}
+        parts = [*(trend_html(trend, anchors) for trend in trends), *self._nights_html(anchors)]
+        write_content(path, page.page(self.title, parts), overwrite)
+
+    def _section(self, source: Source) -> Section:
+        settings, whole = self._owners[source].settings, source.load()
+        tags, part = self._tags.get(source, source.tags), wrapped(settings.lit(whole).timeline)
+        summary = self.summaries[source]
+        return Section(
+            self._names[source], tags, whole, part, summary, settings.calibration, settings.snore
+        )
+
+    def _nights_html(self, anchors: Mapping[Source, str]) -> Iterator[str]:
+        left, is_full = _MOST_SEGMENTS, {}
+        for source in reversed(list(anchors)):
+            is_full[source], left = left > 0, left - source.segment_count
+        is_folded, waiting = len(anchors) > _NIGHTS_SHOWN, list(anchors)
+        while waiting:
+            first = waiting.pop(0)
+            if not is_full[first]:
+                yield page.brief_html(self._section(first), anchors[first])
+                continue
+            partners = [source for source in waiting if _shared_a_room(first, source)][:1]
+            waiting = [source for source in waiting if source not in partners]
+            sections = {source: self._section(source) for source in (first, *partners)}
+            clips = {source: self._clips(source, night) for source, night in sections.items()}
+            if partners:
+                cards = (page.card_html(n, anchors[s], clips[s]) for s, n in sections.items())
+                yield f'<section class="couple">{"".join(cards)}</section>'
+            for source, night in sections.items():
+                partner = next((anchors[other] for other in sections if other is not source), None)
+                yield page.night_html(night, anchors[source], partner, clips[source], is_folded)
+
+    def _clips(self, source: Source, night: Section) -> list[Sample]:
+        if (reader := self.reader_of(source)) is None:
+            return kept_samples(source.path, night.whole) if source.path else []
+        warn_of_other_length(night.whole, reader)
+        if not (self.speech or has_class(night.whole, SPEECH)):
+            message = f"{night.name} was not searched for speech, so its clips may hold some."
+            warnings.warn(f"{message} Listen before sharing.", SnoreHMMWarning, stacklevel=2)
+        avoided = talk(night.whole)
+        return samples(
+            night.result.filter(night.snore), avoided[: 0 if self.speech else None], reader
+        )
+
+
+def _names(sources: Sequence[Source]) -> dict[Source, str]:
+    """By date, for each sleeper apart."""
+    names = {}
+    for sleeper in Counter(source.sleeper for source in sources):
+        own = [source for source in sources if source.sleeper == sleeper]
+        for source, name in zip(own, named_nights([wrapped(s.head) for s in own]), strict=True):
+            shown = name if source.began else source.name
+            shown = f"{sleeper}: {shown}" if sleeper else shown
+            names[source] = source.name if source.is_named else shown
+    return names
+
+
+def _shared_a_room(first: Source, second: Source) -> bool:
+    own, other = first.head.sleeper, second.head.sleeper
+    if not (own and other and (own.name, own.partner) == (other.partner, other.name)):
+        return False
+    if first.began and second.began:
+        return night_of(first.head) == night_of(second.head)
+    if not (own.offsets and other.offsets):
+        return first.head.source == second.head.source
+    return abs(own.offsets[0][1] + other.offsets[0][1]) < 30

@@ -1,0 +1,60 @@
+"""How loud snores are: in dBFS, or in dB(A) sound pressure level once calibrated."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from snorehmm.core import checks
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.segments import Segment
+
+# Dafna et al. (2013): under 40, 40 to 55, and over 55 dB.
+SOUND_PRESSURE_EDGES = (40.0, 55.0)
+_FULL_SCALE_EDGES = (-60.0, -50.0, -40.0, -30.0, -20.0)
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Ties one microphone, at one gain, to sound pressure level. See `calibrate`.
+
+    Attributes
+    ----------
+    offset_db : float
+        dB SPL minus dBFS.
+    """
+
+    offset_db: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "offset_db", checks.number("offset_db", self.offset_db, 0, 250))
+
+
+def unit(calibration: Calibration | None) -> str:
+    return "dBFS" if calibration is None else "dB(A) SPL"
+
+
+def levels(snores: Sequence[Segment], calibration: Calibration | None) -> Array:
+    """Each snore's level in `unit`; NaN where it was not measured."""
+    if calibration is None:
+        values = np.array([snore.level_db for snore in snores], float)
+    else:
+        checks.instance("calibration", calibration, Calibration)
+        values = np.array([snore.level_dba for snore in snores], float) + calibration.offset_db
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def bands(values: Array, calibration: Calibration | None) -> dict[str, int]:
+    """Snores per band of level. A band includes its lower edge."""
+    edges = _FULL_SCALE_EDGES if calibration is None else SOUND_PRESSURE_EDGES
+    names = [
+        f"under {edges[0]:g}",
+        *(f"{low:g} to {high:g}" for low, high in pairwise(edges)),
+        f"{edges[-1]:g} and over",
+    ]
+    counts = np.histogram(values[~np.isnan(values)], [-math.inf, *edges, math.inf])[0]
+    return dict(zip(names, counts.tolist(), strict=True))

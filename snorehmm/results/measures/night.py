@@ -1,0 +1,175 @@
+"""A timeline, and which of its classes count as snores, breaths and silence in the measures."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate
+
+from snorehmm.core.clock import Moment, seconds_at
+from snorehmm.core.errors import InvalidTypeError, InvalidValueError
+from snorehmm.core.runtime.arrays import Array
+from snorehmm.core.segments import (
+    BREATH,
+    COUGH,
+    NOT_SLEEPER,
+    SILENCE,
+    SNORE,
+    Segment,
+    Timeline,
+    in_order,
+    is_of,
+)
+from snorehmm.results.measures import breathing, episodes, windows
+from snorehmm.results.measures.breathing import Breath
+from snorehmm.results.measures.episodes import Pause
+from snorehmm.results.measures.heard import covered, unheard_spans
+from snorehmm.results.measures.selection import Names, as_names, has_class, of_class
+from snorehmm.results.measures.windows import Windows
+
+
+@dataclass(frozen=True)
+class Measures:
+    """Only the timeline's own snores are counted. What was set aside still gives the context."""
+
+    timeline: Timeline
+    snore: Names = SNORE
+    breath: Names = BREATH
+    silence: Names = SILENCE
+
+    @cached_property
+    def snores(self) -> list[Segment]:
+        return of_class(self.timeline, self.snore, "snore= (--snore)")
+
+    @cached_property
+    def unheard(self) -> Array:
+        return unheard_spans(self._whole.segments)
+
+    @property
+    def heard_seconds(self) -> float:
+        start, end = self.timeline.start, self.timeline.end
+        return round(end - start - float(covered(self.unheard, start, end)), 9)
+
+    @property
+    def snore_index(self) -> float:
+        count, seconds = len(self.snores), self.heard_seconds
+        return 3600 * count / seconds if seconds > 0 else math.nan
+
+    @property
+    def knows_breath(self) -> bool:
+        return self.breath != BREATH or has_class(self.timeline, BREATH)
+
+    @property
+    def lists_breath(self) -> bool:
+        return not set(as_names(self.breath)).isdisjoint(self.timeline.classes)
+
+    def of_kind(self, name: str) -> list[Segment] | None:
+        """The segments of one kind, or None if that kind was not looked for."""
+        return of_class(self.timeline, name, "") if has_class(self.timeline, name) else None
+
+    def windows(self, window: float = 60, step: float = 30) -> Windows:
+        return Windows.over(self.timeline.start, self.timeline.end, window, step)
+
+    def frequency(self, spans: Windows) -> Array:
+        return windows.per_minute(spans, self.snores, self.unheard)
+
+    def loudness(self, spans: Windows) -> tuple[Array, Array]:
+        breaths = of_class(self._whole, self.breath, "breath=")
+        return windows.relative_level(spans, self.snores, breaths, self._quiet)
+
+    @cached_property
+    def room_level(self) -> float:
+        """The level, in dBFS, that the silences have for half of their time."""
+        heard = sorted((s.level_db, s.duration) for s in self._quiet if math.isfinite(s.level_db))
+        seconds = list(accumulate(duration for _, duration in heard))
+        return heard[bisect_left(seconds, seconds[-1] / 2)][0] if heard else math.nan
+
+    def pauses(self, shortest: float = episodes.SHORTEST_PAUSE) -> list[Pause]:
+        cast = {*as_names(self.snore), *as_names(self.silence), *as_names(self.breath)}
+        interruptions = [
+            *self._breaths,
+            *(s for s in self.timeline.set_aside if is_of(s, as_names(self.snore))),
+            *(s for s in self._whole.segments if s.label == NOT_SLEEPER),
+            *(Segment(start, end, "") for start, end in self.unheard.tolist()),
+        ]
+        sounds = [s for s in self._whole.segments if s.label not in cast and s.kind not in cast]
+        return episodes.pauses(self.snores, sounds, interruptions, self._quiet, shortest)
+
+    @cached_property
+    def cycles(self) -> list[Breath]:
+        return breathing.cycles(self._all_snores, self._breaths, self.unheard)
+
+    def breathing_rate(self, spans: Windows) -> Array:
+        sounds = self._all_snores + self._breaths
+        return breathing.per_minute(spans, self.cycles, sounds, spans.heard_seconds(self.unheard))
+
+    def lights_out(self, off: Moment | None, on: Moment | None) -> "Measures":
+        """Between two moments. A snore or cough that one of them cuts counts by its midpoint."""
+        if off is None and on is None:
+            if self.timeline.lights is None:
+                return self
+            off, on = self.timeline.lights
+        start, end = seconds_between(self.timeline, off, on, names=("lights_off", "lights_on"))
+        names = (*as_names(self.snore), COUGH)
+        inside = self.timeline.keeping(
+            lambda s: not is_of(s, names) or start <= (s.start + s.end) / 2 <= end
+        )
+        return replace(self, timeline=inside.between(start, end))
+
+    @cached_property
+    def _whole(self) -> Timeline:
+        own = self.timeline
+        return (
+            replace(own, segments=tuple(in_order(own.segments + own.set_aside)))
+            if own.set_aside
+            else own
+        )
+
+    @cached_property
+    def _all_snores(self) -> list[Segment]:
+        return of_class(self._whole, self.snore, "snore= (--snore)")
+
+    @cached_property
+    def _breaths(self) -> list[Segment]:
+        return of_class(self._whole, self.breath, "breath=") if self.knows_breath else []
+
+    @cached_property
+    def _quiet(self) -> list[Segment]:
+        if self.silence == SILENCE and not has_class(self.timeline, SILENCE):
+            return []
+        return of_class(self._whole, self.silence, "silence=")
+
+
+def seconds_between(
+    timeline: Timeline,
+    start: Moment | None,
+    end: Moment | None,
+    latest: float | None = None,
+    names: tuple[str, str] = ("start", "end"),
+) -> tuple[float, float]:
+    """Two moments as seconds. They must hold some of the recording, or of the time to `latest`."""
+    if start is None and end is None:
+        return timeline.start, timeline.looked_until
+    began, middle = timeline.start_time, (timeline.start + timeline.end) / 2
+    first = timeline.start if start is None else seconds_at(names[0], start, began, middle)
+    last = timeline.looked_until if end is None else seconds_at(names[1], end, began, middle)
+    if max(first, timeline.start) >= min(last, latest or timeline.end):
+        raise InvalidValueError(
+            f"{names[0]} ({first:g} s) to {names[1]} ({last:g} s) holds none of the "
+            f"recording, which runs from {timeline.start:g} to {timeline.end:g} s."
+        )
+    return first, last
+
+
+def span_seconds(timeline: Timeline, span: object) -> tuple[float, float]:
+    """A segment, or two moments, as seconds. They may lie outside the recording."""
+    if isinstance(span, Segment):
+        return span.start, span.end
+    if not isinstance(span, Collection) or isinstance(span, str) or len(span) != 2:
+        raise InvalidTypeError(f"Each span must be (start, end), as in [(0, 900)], not {span!r}.")
+    middle = (timeline.start + timeline.end) / 2
+    start, end = (seconds_at("A span's edge", edge, timeline.start_time, middle) for edge in span)
+    if end < start:
+        raise InvalidValueError(f"The span {span!r} ends before it starts.")
+    return start, end

@@ -1,0 +1,1 @@
+"""Changing a fitted model: adapting it to a bedroom, or adding a class by example."""

@@ -1,0 +1,1 @@
+"""Training data: finding it on disk, checking its labels, and cutting it into pieces."""

@@ -1,0 +1,1 @@
+"""Choosing features, topology and decoding settings, mostly on held-out recordings."""
