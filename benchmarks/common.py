@@ -3,6 +3,8 @@
 import subprocess
 import sys
 import time
+from dataclasses import replace
+from datetime import datetime, timedelta
 from functools import cache
 from pathlib import Path
 
@@ -10,8 +12,10 @@ import numpy as np
 import soundfile
 import soxr
 
+import snorehmm
 from snorehmm import synthetic
 from snorehmm.core.display import text_table
+from snorehmm.nights.journal import rows
 
 
 @cache
@@ -25,6 +29,39 @@ def quiet_night(rate=16_000):
     samples = np.random.default_rng(0).normal(0, 0.001, 600 * rate).astype("f4")
     samples[: 60 * rate] += ten_minutes(rate)[: 60 * rate]
     return samples
+
+
+def eight_hours():
+    """A result of dense snoring. No two levels are equal, so it compresses as a real one does."""
+    part, rng = snorehmm.segment(ten_minutes(), sample_rate=16_000), np.random.default_rng(0)
+    return snorehmm.Segmentation(
+        replace(
+            s,
+            start=round(s.start + at, 2),
+            end=round(s.end + at, 2),
+            level_db=s.level_db + rng.normal(),
+            level_dba=s.level_dba + rng.normal(),
+            confidence=s.confidence * rng.uniform(0.9, 1),
+        )
+        for at in range(0, 28_800, 600)
+        for s in part
+    )
+
+
+def filled_journal(folder, night, count):
+    """`night` on so many evenings. Its rows are copied, which is quicker than measuring each."""
+    journal = snorehmm.Journal(folder)
+    journal.add(night, sleeper="ann", start_time=datetime(2026, 1, 1, 23))
+    with journal._database.writing() as db:
+        (first,) = rows.of_night(db, 1)
+        for day in range(1, count):
+            key = db.execute("INSERT INTO nights DEFAULT VALUES").lastrowid
+            head = first.head.starting(first.head.start_time + timedelta(day))
+            rows.save(db, replace(first, key=key, head=head, identities=[]))
+            db.execute(
+                "INSERT INTO segments SELECT ?, 0, packed FROM segments WHERE night = 1", [key]
+            )
+    return journal
 
 
 def resident_megabytes():
@@ -61,5 +98,5 @@ def in_new_process(code, *arguments, environment=None):
     return tuple(map(float, subprocess.check_output(command, env=environment).split()[-2:]))
 
 
-def show(title, rows):
-    print(f"\n{title}\n{text_table([[str(cell) for cell in row] for row in rows])}", flush=True)
+def show(title, table):
+    print(f"\n{title}\n{text_table([[str(cell) for cell in row] for row in table])}", flush=True)

@@ -6,12 +6,11 @@ python benchmarks/trends.py [claims] [table]
 import json
 import sys
 import tempfile
-from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
-from common import fastest, in_new_process, show, ten_minutes
+from common import eight_hours, fastest, in_new_process, show
 
 import snorehmm
 from snorehmm.nights.trends.inference import estimate
@@ -44,14 +43,8 @@ def claims():
 
 
 def table():
-    part = snorehmm.segment(ten_minutes(), sample_rate=16_000)
-    segments = [
-        replace(s, start=round(s.start + at, 2), end=round(s.end + at, 2))
-        for at in range(0, 28_800, 600)
-        for s in part
-    ]
-    first = datetime(2026, 1, 1, 23)
-    text = snorehmm.Segmentation(segments, start_time=first).to_json()
+    night, first = eight_hours(), datetime(2026, 1, 1, 23)
+    text = night.with_start_time(first).to_json()
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder, f"{day}.json") for day in range(365)]
         for day, path in enumerate(paths):
@@ -65,9 +58,7 @@ def table():
             "import snorehmm; snorehmm.Nights(sys.argv[1]).to_dataframe()", folder
         )
     rows = [("a night", f"{ours / 10:.2f} s"), ("a year", f"{seconds:.0f} s, {peak:.0f} MB")]
-    show(
-        f"Nights of {len(segments):,} segments: {ours / parsing:.1f} times parsing their JSON", rows
-    )
+    show(f"Nights of {len(night):,} segments: {ours / parsing:.1f} times parsing their JSON", rows)
 
 
 if __name__ == "__main__":

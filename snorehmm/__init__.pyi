@@ -9,12 +9,13 @@ from .api.training import train as train, train_detector as train_detector
 from .api.validation import CrossValidation as CrossValidation, cross_validate as cross_validate
 from .core.errors import (
     AudioError as AudioError,
+    JournalError as JournalError,
     LabelError as LabelError,
     ModelError as ModelError,
     SnoreHMMError as SnoreHMMError,
     SnoreHMMWarning as SnoreHMMWarning,
 )
-from .core.segments import Finding as Finding, Segment as Segment
+from .core.segments import Finding as Finding, Provenance as Provenance, Segment as Segment
 from .core.version import __version__ as __version__
 from .features.settings import FeatureSettings as FeatureSettings, OwnFeatures as OwnFeatures
 from .methods.dafna.wiener import suppress_noise as suppress_noise
@@ -24,6 +25,8 @@ from .methods.formant import formants as formants
 from .model.network import Network as Network, SoundClass as SoundClass
 from .nights.batch.many import segment_many as segment_many
 from .nights.batch.outcomes import Batch as Batch, Outcome as Outcome
+from .nights.journal.entries import JournalEntry as JournalEntry
+from .nights.journal.journal import Journal as Journal
 from .nights.trends.comparison import Comparison as Comparison
 from .nights.trends.nights import Nights as Nights
 from .nights.trends.plotting import plot_nights as plot_nights

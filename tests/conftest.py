@@ -14,6 +14,7 @@ from sounds import TOY_NETWORK, toy_recording
 
 import snorehmm
 from snorehmm import synthetic
+from snorehmm.cli import main
 
 matplotlib.use("Agg")
 SHARED = Path(__file__).parents[2] / "shared"
@@ -141,3 +142,36 @@ class Pulse:
     def kill(self):
         self._process.kill()
         self._process.wait()
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    """Runs a command in `tmp_path`, and gives its exit status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return command
+
+
+# These drive browsers, other processes or real audio. The rest are the quick tier.
+SLOW = (
+    *("pages/", "app/", "export/", "test_examples.py", "methods/test_bundled.py"),
+    *("decoding/sleepers/test_couples.py", "decoding/sleepers/test_disturbances.py"),
+    *(
+        "nights/bedside/test_listen.py",
+        "nights/batch/test_batch.py",
+        "nights/journal/test_faults.py",
+    ),
+)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.relative_to(Path(__file__).parent).as_posix().startswith(SLOW):
+            item.add_marker(pytest.mark.slow)

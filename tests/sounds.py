@@ -46,13 +46,20 @@ def save_labelled(recording, stem):
     return audio, labels
 
 
-def encode(path, samples, codec, rate, container=None, with_video=False, layout="mono", title=""):
+def encode(
+    path, samples, codec, rate, container=None, with_video=False, layout="mono", title="", tags=()
+):
     """Write mono `samples`, which are at `rate`, with FFmpeg's encoder."""
-    with av.open(str(path), "w", format=container) as out:
+    with av.open(
+        str(path),
+        "w",
+        format=container,
+        options={"movflags": "use_metadata_tags"} if tags else None,
+    ) as out:
         if with_video:
             video = out.add_stream("mpeg4", rate=1, width=32, height=32)
         stream = out.add_stream(codec, rate=rate, layout=layout)
-        out.metadata["title"] = title
+        out.metadata.update(tags, title=title)
         stream.codec_context.bit_rate = 48_000
         if with_video:
             picture = av.VideoFrame.from_ndarray(np.zeros((32, 32, 3), "u1"), format="rgb24")

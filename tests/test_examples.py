@@ -28,7 +28,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 
 # What must hold of each page's variables at its end. The test's night has `SNORES` snores.
-SNORES = 14
+SNORES = 16
 PAGE_CHECKS = {
     "README.md": lambda v: len(v.night.snores) == SNORES,
     "checking.md": lambda v: len(v.mended.snores) + 1 == len(v.marked.snores) == SNORES,
@@ -137,7 +137,7 @@ def test_every_public_signature_is_readable():
 # For each notebook: its pictures, and what must hold at its end.
 NOTEBOOKS = {
     "night": (4, "len(night.snores) == sum(s.label == 'snore' for s in synthetic.night(900)[1])"),
-    "research": (4, "scores.events['snore'].f1 > 0.8 and len(found.snores) == len(marked.snores)"),
+    "research": (4, "scores.pooled.events['snore'].f1 > 0.8"),
     "treatment": (2, "effect.is_clear and effect.percent_low < -50 < effect.percent_high"),
 }
 

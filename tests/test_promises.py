@@ -139,7 +139,7 @@ def test_a_sleepers_result_of_version_2_still_opens_whole():
     night = snorehmm.read_labels(path)
     assert (night.sleeper, len(night.filter("snore"))) == ("ann", 1)
     assert night.summary().heard_seconds == 39
-    assert holds(json.loads(night.to_json()), json.loads(path.read_text()))
+    assert holds(json.loads(night.to_json()) | {"version": 2}, json.loads(path.read_text()))
 
 
 @pytest.mark.parametrize(
@@ -155,3 +155,37 @@ def test_a_released_batch_folder_is_resumed(tmp_path, release, model):
     assert (folder / "night.flac.json").read_bytes() == saved
     (other,) = snorehmm.segment_many(study, output=folder, model=FROZEN / "tempo-v3.npz")
     assert "other audio or settings" in other.error
+
+
+def test_a_version_3_result_still_opens_whole():
+    path = FROZEN / "result-v3.json"
+    night = snorehmm.read_labels(path)
+    assert (night.sleeper, night.provenance.sensitivity) == ("ann", 0.6)
+    assert (night.summary().duration, night.summary().intensity_unit) == (5, "dB(A) SPL")
+    assert holds(json.loads(night.to_json()) | {"version": 3}, json.loads(path.read_text()))
+
+
+def test_the_defaults_digest_is_the_one_in_released_results():
+    """If it changed, batches would not resume, and comparisons would report two models."""
+    released = snorehmm.read_labels(FROZEN / "result-v3.json").provenance
+    assert (
+        snorehmm.segment(BEEPS, sample_rate=RATE).provenance.model_digest == released.model_digest
+    )
+
+
+def test_a_version_1_journal_still_opens_whole(tmp_path):
+    journal = snorehmm.Journal(shutil.copytree(FROZEN / "journal-v1", tmp_path / "sleep"))
+    told = [
+        (e.key, e.sleeper, str(e.date), e.tags, e.summary.snore_count) for e in journal.entries()
+    ]
+    assert told == [
+        (1, "ann", "2026-03-28", ("guard", "wine"), 2),
+        (2, "ann", "2026-03-29", (), 9),
+        (2, "bob", "2026-03-29", (), 7),
+        (3, "bob", "None", (), 3),
+    ]
+    assert (journal.entries()[0].note, journal[1].start_time.tzinfo.key) == ("late", "Europe/Paris")
+    assert (journal[1].summary().duration, journal[1].provenance.model) == (18, "default")
+    assert [len(journal[1].snores), journal.redo(1), len(journal[1].snores)] == [3, True, 2]
+    assert journal.undo(2) and len(journal[2, "bob"].snores) == 6
+    assert list(journal.tags("bob").values()) == [("strips",)]

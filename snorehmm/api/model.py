@@ -416,8 +416,11 @@ class Model(Method):
     def _stage(self, job: Job) -> Stage:
         return decoding_stage(self._parameters, job)
 
+    def _deciding(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        return stored.stored(self._parameters)
+
     def _stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        header, arrays = stored.stored(self._parameters)
+        header, arrays = self._deciding()
         try:
             json.dumps(self.provenance, allow_nan=False)
         except (TypeError, ValueError) as error:

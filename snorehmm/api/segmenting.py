@@ -35,6 +35,7 @@ def segment(
     threads: int | None = None,
     progress: Progress = None,
     columns: tuple[ArrayLike, float] | None = None,
+    sleeper: str | None = None,
 ) -> Segmentation:
     """Find the snores, breaths, silence, duvet noise and other sound in a recording.
 
@@ -69,6 +70,8 @@ def segment(
     columns : (array, float), optional
         For a model whose `OwnFeatures` have no function: their values, (rows, names), from the
         start of the recording, and the rows per second.
+    sleeper : str, optional
+        Whose night it is. The result keeps the name, and `Nights` never mixes two sleepers.
 
     Returns
     -------
@@ -93,8 +96,9 @@ def segment(
     )
     if start_time is not None:
         checks.instance("start_time", start_time, datetime)
+    name = None if sleeper is None else checks.sleeper_name("sleeper", sleeper)
     with reading_bar(progress, reader) as advance:
-        timeline = analyse(resolved(model), reader, sensitivity, threads, advance)
+        timeline = analyse(resolved(model), reader, sensitivity, threads, advance).owned_by(name)
     return wrapped(timeline.starting(in_zone(start_time, zone)) if start_time else timeline)
 
 

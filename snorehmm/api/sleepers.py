@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeAlias
 from snorehmm.api.loading import ModelLike, resolved
 from snorehmm.core import checks
 from snorehmm.core.display import figure, html_table, span_text, text_table
-from snorehmm.core.errors import InvalidTypeError, InvalidValueError, LabelError, ModelError
+from snorehmm.core.errors import InvalidValueError, LabelError, ModelError
 from snorehmm.core.files import PathLike
 from snorehmm.core.runtime.executors import Progress
 from snorehmm.core.runtime.threads import serial_blas, side_by_side
@@ -169,8 +169,7 @@ def segment_sleepers(
 def _names(given: list[str]) -> list[str]:
     """Two: those given, then "A" or "B"."""
     for name in given:
-        if not isinstance(name, str) or not name.strip():
-            raise InvalidTypeError(f"A sleeper's name must be some text, but got {name!r}.")
+        checks.sleeper_name("A sleeper's name", name)
     names = list(dict.fromkeys(given))
     if len(names) > 2:
         raise InvalidValueError(

@@ -82,6 +82,7 @@ class Stream:
         self._method, self._delay, self._ongoing = method, delay, Ongoing() if episodes else None
         self._channels, self._frames, self._is_open = 0, 0, True
         self._final: list[Segment] = []
+        self._provenance = method._provenance(sensitivity, delay=delay)
 
     @property
     def result(self) -> Segmentation:
@@ -99,6 +100,7 @@ class Stream:
                 None,
                 self.findings,
                 kinds=kinds,
+                provenance=self._provenance,
             )
         )
 

@@ -16,6 +16,7 @@ _MODULES = {
     **dict.fromkeys(("relabel", "measure", "adapt"), "checking"),
     **dict.fromkeys(("train", "extend", "cross-validate", "evaluate", "convert"), "research"),
     "listen": "listening",
+    "journal": "journal",
     "compile": "compiling",
 }
 

@@ -9,21 +9,16 @@ from snorehmm.cli.research import read
 from snorehmm.core.errors import InvalidValueError, MissingFileError, ModelError
 from snorehmm.core.files import as_path, check_writable, printable
 from snorehmm.core.segments import SNORE
-from snorehmm.io.audio.finding import SUFFIXES
 from snorehmm.io.labels.files import format_of, has_label_suffix
+from snorehmm.nights.importing.sources import recording_beside
 from snorehmm.results.segmentation import Segmentation
 
 
 def recording_of(labels: Path, source: str | None, option: str) -> Path:
     """The recording that lies beside a label file, or in the current folder."""
+    if found := recording_beside(labels, source):
+        return found
     named = PureWindowsPath(source or "").name
-    stem = labels.name.split(".")[0]
-    for folder in (labels.parent, Path()):
-        if Path(named).suffix.lower() in SUFFIXES and (folder / named).is_file():
-            return folder / named
-        alike = [f for f in folder.iterdir() if f.stem == stem and f.suffix.lower() in SUFFIXES]
-        if len(alike) == 1 and alike[0] != labels:
-            return alike[0]
     wanted = named if named and not has_label_suffix(named) else "its recording"
     raise MissingFileError(
         f"{labels} holds no sound, and {wanted} is not beside it. Point to it with {option}."

@@ -118,9 +118,14 @@ def _input(options: Namespace, stop: threading.Event, waits: bool) -> live.Input
 
 
 def listen(options: Namespace) -> None:
-    output = options.output and as_path(options.output)
-    is_folder = bool(output) and (
-        output.is_dir() or not output.suffix or options.output.endswith(("/", "\\"))
+    if options.journal and options.output:
+        raise InvalidValueError("Give -o or --journal, not both.")
+    output = as_path(given) if (given := options.journal or options.output) else None
+    is_folder = output is not None and bool(
+        options.journal
+        or output.is_dir()
+        or not output.suffix
+        or options.output.endswith(("/", "\\"))
     )
     if output and not is_folder:
         check_writable(output, options.overwrite)
@@ -139,8 +144,24 @@ def listen(options: Namespace) -> None:
         from snorehmm.nights.bedside.keeping import NightFile, locked_folder
         from snorehmm.nights.bedside.listener import Listener, Plan
         from snorehmm.nights.bedside.schedule import Schedule
+        from snorehmm.nights.importing.sources import is_journal
+        from snorehmm.nights.journal import rows
+        from snorehmm.nights.journal.intake import method_for
+        from snorehmm.nights.journal.journal import Journal
 
-        model = resolved(options.model)
+        journal, sleeper = (
+            None,
+            options.sleeper and checks.sleeper_name("--sleeper", options.sleeper),
+        )
+        if output and (options.journal or is_journal(output)):
+            journal = Journal(output)
+            with journal._database.writing() as db:
+                sleeper = rows.added_sleeper(db, sleeper)
+        model = (
+            method_for(journal._database, sleeper, options.model)
+            if journal
+            else resolved(options.model)
+        )
         if output and not is_folder:
             format_of(output)
         if options.clips is not None and SPEECH not in {*model.classes, *model._kinds}:
@@ -152,11 +173,15 @@ def listen(options: Namespace) -> None:
             options.sensitivity,
             options.delay,
             Schedule(options.split, options.hours, options.time_zone or local_zone()),
-            cleanup.enter_context(locked_folder(output)) if is_folder else None,
+            cleanup.enter_context(locked_folder(output, sleeper if journal else ""))
+            if output and is_folder
+            else None,
             NightFile(output, None, options.overwrite) if output and not is_folder else None,
             options.episodes,
             0 if options.clips is None else 1e6 * checks.number("--clips", options.clips, 0.01),
             options.channel,
+            sleeper,
+            journal,
         )
         listener = Listener(plan, source.rate, cleanup.enter_context(closing(_Lines(stop))).say)
         with progress_bar(None, "Getting ready", None, "s"):

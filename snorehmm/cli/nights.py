@@ -27,19 +27,11 @@ from snorehmm.core.segments import SNORE
 from snorehmm.io.audio import finding
 from snorehmm.io.labels.files import format_of, has_label_suffix
 from snorehmm.nights.batch.outcomes import records
+from snorehmm.nights.importing import manifest
 from snorehmm.results.segmentation import Segmentation
 from snorehmm.results.value import timeline_of
 
-_ONE_NIGHT_ONLY = (
-    "plot",
-    "start",
-    "end",
-    "calibration",
-    "snore",
-    "start_time",
-    "lights_off",
-    "lights_on",
-)
+_ONE_NIGHT_ONLY = ("plot", "start", "end", "snore", "start_time")
 
 
 def demo(options: Namespace) -> None:
@@ -81,9 +73,14 @@ def segment(options: Namespace) -> list[str] | None:
         if _is_from_wildcard(options.inputs):
             paths = finding.in_natural_order(paths)  # A shell puts part10 before part2.
         paths = [f for p in paths for f in (finding.audio_files(p) if p.is_dir() else [p])] or paths
+    if (options.journal or options.shard) and (options.join or couples.is_couple(options)):
+        raise InvalidValueError(
+            "--journal and --shard are for a batch. Use `snorehmm journal add`."
+        )
     if couples.is_couple(options):
         return _segment_couple(options, paths)
-    if not options.join and (len(paths) > 1 or paths[0].is_dir() or to_folder):
+    is_study = paths[0].suffix.lower() in manifest.SUFFIXES or options.shard or options.journal
+    if not options.join and (len(paths) > 1 or paths[0].is_dir() or to_folder or is_study):
         return _segment_many(options)
     if output:
         format_of(output)
@@ -98,6 +95,7 @@ def segment(options: Namespace) -> list[str] | None:
         end=options.end,
         time_zone=options.time_zone,
         threads=options.threads,
+        sleeper=options.sleeper,
         **analysis_options(options),
     )
     night = on_the_clock(night, options)
@@ -123,6 +121,8 @@ def segment(options: Namespace) -> list[str] | None:
     data = {
         "source": night.source,
         "model": night.model,
+        "sleeper": night.sleeper,
+        "provenance": night.provenance and asdict(night.provenance),
         "start_time": night.start_time and night.start_time.isoformat(),
         "start_time_source": night.start_time_source,
         "summary": summary and summary.to_dict(),
@@ -163,9 +163,17 @@ def _segment_many(options: Namespace) -> list[str]:
         raise InvalidValueError(
             "For several nights, -o must be a folder. For parts of one, add --join."
         )
+    if options.output and options.journal:
+        raise InvalidValueError("Give -o or --journal, not both.")
+    measuring = measuring_options(options)
+    del measuring["snore"]
     batch = snorehmm.segment_many(
         options.inputs,
-        output=options.output,
+        output=snorehmm.Journal(options.journal) if options.journal else options.output,
+        sleeper=options.sleeper,
+        subfolders=options.subfolders,
+        shard=options.shard,
+        **measuring,
         time_zone=options.time_zone,
         threads=options.threads,
         overwrite=options.overwrite,

@@ -1,11 +1,23 @@
 """The commands' arguments and help. It imports nothing slow."""
 
 import argparse
-from datetime import datetime, time
+from datetime import time
 from typing import Any, NoReturn
-from zoneinfo import ZoneInfo
 
 from snorehmm import methods
+from snorehmm.cli import journal_parser
+from snorehmm.cli.values import (
+    date_and_time,
+    name_and_examples,
+    name_and_states,
+    number_of_total,
+    number_or_name,
+    old_and_new,
+    time_of_day,
+    time_or_seconds,
+    time_zone,
+    two_times,
+)
 from snorehmm.core.version import __version__
 
 _FOLDER_HELP = "audio with label files of the same names, or a subfolder of clips per class"
@@ -16,7 +28,8 @@ _EXAMPLES = {
         "segment night.m4a",
         "segment night.m4a -o night.TextGrid --plot night.png",
         "segment part1.wav part2.wav --join --json",
-        "segment study/ -o results/",
+        "segment study/ -o results/ --subfolders sleepers",
+        "segment manifest.csv -o results/ --shard 3/20",
         "segment left.m4a right.m4a --sleepers ann bob -o results/",
         "segment mono.m4a --examples ann=61.8,66 bob=904.2,909.1",
     ],
@@ -32,6 +45,11 @@ _EXAMPLES = {
         "compare results/ guard --tags diary.csv",
         "compare results/ guard strips --tags diary.csv --measure loudness_over_room",
         "compare results/ --since 2026-03-15 --plot change.png",
+    ],
+    "journal": [
+        "journal add sleep/ night.m4a --sleeper ann",
+        "journal import sleep/ results/ diary.csv",
+        "journal list sleep/",
     ],
     "listen": [
         "listen -o tonight.json",
@@ -66,53 +84,6 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"snorehmm: error: {message}. See `{self.prog} --help`.\n")
 
 
-def date_and_time(text: str) -> datetime:
-    return datetime.fromisoformat(text)
-
-
-def time_or_seconds(text: str) -> time | float:
-    return time(*map(int, text.split(":")[:3])) if ":" in text else float(text)  # type: ignore[arg-type]
-
-
-def time_of_day(text: str) -> time:
-    hour, _, minute = text.partition(":")
-    return time(0 if text == "24:00" else int(hour), int(minute or 0))
-
-
-def two_times(text: str) -> tuple[time, time]:
-    start, end = map(time_of_day, text.split("-"))
-    return start, end
-
-
-def time_zone(text: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(text)
-    except (KeyError, OSError) as error:
-        raise ValueError(text) from error
-
-
-def number_or_name(text: str) -> int | str:
-    return int(text) if text.isdecimal() else text
-
-
-def name_and_states(text: str) -> tuple[str, int]:
-    name, _, states = text.partition("=")
-    return name, int(states or 1)
-
-
-def old_and_new(text: str) -> tuple[str, str | None]:
-    old, new = text.rsplit("=", 1)
-    return old, new or None
-
-
-def name_and_examples(text: str) -> tuple[str, list[float] | str]:
-    name, given = text.split("=", 1)
-    try:
-        return name, [float(seconds) for seconds in given.split(",")]
-    except ValueError:
-        return name, given
-
-
 def parser() -> argparse.ArgumentParser:
     def described(about: str, examples: list[str]) -> dict[str, Any]:
         epilog = "examples:\n" + "\n".join(f"  snorehmm {example}" for example in examples)
@@ -128,22 +99,25 @@ def parser() -> argparse.ArgumentParser:
     top = _Parser("snorehmm", **described(about, [examples[0] for examples in _EXAMPLES.values()]))
     top.add_argument("--version", action="version", version=f"snorehmm {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    about = "keep nights in a journal, with their owners, tags and corrections"
+    journal = commands.add_parser("journal", help=about, **described(about, _EXAMPLES["journal"]))
+    journal_parser.add_actions(journal, described)
     for name, about, groups in (
         ("demo", "segment a synthetic night and plot it", (_demo,)),
         (
             "segment",
             "find the snores in a recording, or in many",
-            (_segment, _analysis, _clock, _night, _snore, _couple),
+            (_segment, _owner, _analysis, _clock, _night, _snore, _couple),
         ),
         (
             "report",
             "write an HTML or PDF report",
-            (_report, _diary, _analysis, _clock, _night, _snore, _couple),
+            (_report, _owner, _diary, _analysis, _clock, _night, _snore, _couple),
         ),
         (
             "compare",
             "tell whether a tag, or a date, made a difference",
-            (_compare, _diary, _night, _snore),
+            (_compare, _owner, _diary, _night, _snore),
         ),
         ("listen", "print each sound as it ends, from a microphone or a pipe", (_listen, _model)),
         ("relabel", "correct one stretch of a result", (_relabel, _snore)),
@@ -183,16 +157,38 @@ def _demo(add: Any) -> None:
 
 
 def _segment(add: Any) -> None:
-    add("inputs", nargs="+", metavar="AUDIO", help="a file; or several files or folders of nights")
+    add(
+        "inputs",
+        nargs="+",
+        metavar="AUDIO",
+        help="a file; several files or folders of nights; or a manifest in CSV",
+    )
     add("-o", "--output", help="a label file, by suffix; for many nights, a folder to resume in")
     add("--plot", metavar="PICTURE", help="save a picture of the night")
     add("--join", action="store_true", help="the files are consecutive parts of one night")
     add("--start", type=float, default=0, metavar="SECONDS", help="analyse from here")
     add("--end", type=float, metavar="SECONDS", help="analyse up to here")
+    add("--journal", metavar="FOLDER", help="add the nights to this journal, in place of -o")
+    add("--shard", type=number_of_total, metavar="3/20", help="do only the 3rd of every 20 nights")
+
+
+def _owner(add: Any) -> None:
+    add("--sleeper", metavar="NAME", help="whose nights")
+    add(
+        "--subfolders",
+        choices=("sleepers", "one-sleeper"),
+        help="each is a sleeper; or all are one person's",
+    )
 
 
 def _report(add: Any) -> None:
-    add("inputs", nargs="+", metavar="NIGHT", help="recordings, saved results or folders of either")
+    add(
+        "inputs",
+        nargs="+",
+        metavar="NIGHT",
+        help="recordings, saved results or folders of either; or a journal",
+    )
+    add("--night", type=int, metavar="KEY", help="only this night of the journal")
     add("-o", "--output", help="an .html or .pdf file; by default NIGHT.html, in this folder")
     add(
         "--audio",
@@ -209,11 +205,10 @@ def _report(add: Any) -> None:
 
 
 def _compare(add: Any) -> None:
-    add("folder", help="of saved results or recordings")
+    add("folder", help="a journal, or a folder of saved results or recordings")
     add("tag", nargs="*", help="one, against the nights without it; or two")
     add("--since", metavar="DATE", help="in place of a tag: from this evening on, against before")
     add("--measure", default="snore_index", help="a figure of the summary (default snore_index)")
-    add("--sleeper", metavar="NAME", help="whose nights, if the results are of two")
     add("--time-zone", type=time_zone, metavar="ZONE", help="the sleeper's, such as Europe/London")
     add("--model", help="for recordings: a bundled model's name, or a model file")
     add("--plot", metavar="PICTURE", help="save a picture of the nights and the interval")
@@ -241,6 +236,8 @@ def _snore(add: Any) -> None:
 def _listen(add: Any) -> None:
     add("source", nargs="?", choices=["-"], help="raw PCM on standard input; else the microphone")
     add("-o", "--output", help="a folder, for a result each night; or one label file")
+    add("--journal", metavar="FOLDER", help="keep the nights in this journal, in place of -o")
+    add("--sleeper", metavar="NAME", help="whose nights")
     add(
         "--split",
         type=time_of_day,

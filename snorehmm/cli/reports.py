@@ -4,6 +4,7 @@ import math
 from argparse import Namespace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import snorehmm
 from snorehmm.cli import couples
@@ -20,12 +21,12 @@ from snorehmm.core.files import as_path, printable, replacing
 from snorehmm.core.segments import Timeline
 from snorehmm.io.audio.reader import Reader
 from snorehmm.io.labels.files import has_label_suffix
+from snorehmm.nights.importing.sources import Packed, Source, is_journal, paths_in, sources_in
+from snorehmm.nights.importing.tags import split_tags
 from snorehmm.nights.trends.gathering import Settings, gathered
-from snorehmm.nights.trends.nights import tagged
-from snorehmm.nights.trends.sources import Packed, Source, paths_in
-from snorehmm.nights.trends.tags import split_tags
+from snorehmm.nights.trends.nights import sleeper_among, tagged
 from snorehmm.pages.writing import Report, is_pdf
-from snorehmm.results.measures.clips import kept_clips
+from snorehmm.results.measures.clips import clip_folder, kept_clips
 from snorehmm.results.value import timeline_of
 
 
@@ -38,13 +39,18 @@ def _tags(options: Namespace) -> str | list[list[str]] | None:
 
 
 def report(options: Namespace) -> None:
+    inputs = [as_path(given) for given in options.inputs]
     is_couple = couples.is_couple(options)
-    paths = [
-        p for given in options.inputs for p in ([as_path(given)] if is_couple else paths_in(given))
-    ]
-    output = options.output or f"{paths[0].stem if len(paths) == 1 else 'snoring-report'}.html"
+    paths = (
+        inputs if is_couple or is_journal(inputs[0]) else [p for i in inputs for p in paths_in(i)]
+    )
+    is_single = len(paths) == 1 and not paths[0].is_dir()
+    output = options.output or f"{paths[0].stem if is_single else 'snoring-report'}.html"
     as_pdf = is_pdf(output, options.clips, options.overwrite)
-    sounds = _couple(paths, options) if is_couple else _nights(paths, options)
+    if is_couple:
+        sounds = _couple(paths, options)
+    else:
+        sounds = _journal(inputs, options) if is_journal(inputs[0]) else _nights(paths, options)
     sources = list(sounds)
     settings = Settings(
         tagged(sources, _tags(options), options.day_first),
@@ -53,6 +59,10 @@ def report(options: Namespace) -> None:
     )
     # One bad file in a folder costs only its own night.
     by_sleeper = gathered(sources, settings, not any(as_path(p).is_dir() for p in options.inputs))
+    if options.sleeper:
+        by_sleeper = {
+            name: by_sleeper[name] for name in [sleeper_among(by_sleeper, options.sleeper)]
+        }
     for found in by_sleeper.values():
         if not found.sources:
             raise InvalidValueError(" ".join(found.left_out.values()))
@@ -66,10 +76,12 @@ def report(options: Namespace) -> None:
             and has_recording
             and not sound
             and source.path
-            and not kept_clips(source.path)
+            and not kept_clips(clip_folder(source.path))
         ):
             sound = recording_of(source.path, source.head.source, "--audio")
-        return Reader(sound, channel=options.channel) if options.clips and sound else None
+        made = source.head.provenance
+        channel = made.channel if made and options.channel is None else options.channel
+        return Reader(sound, channel=channel) if options.clips and sound else None
 
     made = Report(options.title, by_sleeper, reader_of, options.speech)
     made.write(output, as_pdf, options.overwrite)
@@ -77,7 +89,7 @@ def report(options: Namespace) -> None:
     show(options, printable(output), {"report": output, "summaries": summaries})
 
 
-def _couple(paths: list[Path], options: Namespace) -> dict[Source, Path | None]:
+def _couple(paths: list[Path], options: Namespace) -> dict[Source, Any]:
     both, recordings = couples.separated(options, paths)
     nights = couples.on_one_clock(list(both.values()), options)
     return {
@@ -86,7 +98,23 @@ def _couple(paths: list[Path], options: Namespace) -> dict[Source, Path | None]:
     }
 
 
-def _nights(paths: list[Path], options: Namespace) -> dict[Source, Path | None]:
+def _journal(inputs: list[Path], options: Namespace) -> dict[Source, Any]:
+    """Each result, with its recording if that is still there."""
+    if len(inputs) > 1:
+        raise InvalidValueError("Give a journal alone. To add to it, use `snorehmm journal`.")
+    journal = snorehmm.Journal(inputs[0])
+    sounds: dict[Source, Any] = {}
+    for source, row in journal._sources(options.sleeper, options.night).items():
+        files = [journal.folder / file for file in row.recording]
+        sounds[source] = files if all(map(Path.exists, files)) else None
+    if not sounds:
+        raise InvalidValueError(
+            f"{printable(inputs[0])} has no night yet. Add one with `snorehmm journal add`."
+        )
+    return sounds
+
+
+def _nights(paths: list[Path], options: Namespace) -> dict[Source, Any]:
     """Each result, with its recording if that is known."""
     if options.start_time and len(paths) > 1:
         raise InvalidValueError("--start-time is for a single night. Save each with its own first.")
@@ -95,12 +123,17 @@ def _nights(paths: list[Path], options: Namespace) -> dict[Source, Path | None]:
         raise InvalidValueError(
             f"--audio needs one recording for each of {len(saved)} label file(s)."
         )
-    given, found = dict(zip(saved, map(as_path, options.audio or ()), strict=False)), {}
-    for path in paths:
-        sound = given.get(path) if path in saved else path
-        load = partial(_timeline, path, sound, options, len(paths) > 1)
-        is_slow = sound or options.clips
-        found[Source(printable(path.name), Packed(load) if is_slow else load, path)] = sound
+    given = {p.absolute(): as_path(a) for p, a in zip(saved, options.audio or (), strict=False)}
+
+    def read(path: Path) -> Timeline:
+        return _timeline(path, given.get(path), options, len(paths) > 1)
+
+    found: dict[Source, Any] = {}
+    for source in (s for own in options.inputs for s in sources_in(own, read, options.subfolders)):
+        assert source.path
+        found[source] = source.path if source.is_recording else given.get(source.path.absolute())
+        if not source.is_recording and (found[source] or options.clips):  # It is slow to measure.
+            source.make = Packed(source.make)
     return found
 
 
@@ -114,10 +147,11 @@ def _timeline(path: Path, audio: Path | None, options: Namespace, is_one_of_many
                 audio = audio or recording_of(path, night.source, "--audio")
                 night = night.measured(audio, channel=options.channel)
             except MissingFileError:
-                if not kept_clips(path):
+                if not kept_clips(clip_folder(path)):
                     raise
     is_undated = not (night.start_time or options.start_time)
-    return timeline_of(night if is_undated and is_one_of_many else on_the_clock(night, options))
+    is_left = is_undated and (is_one_of_many or timeline_of(night).metadata_time)
+    return timeline_of(night if is_left else on_the_clock(night, options))
 
 
 def compare(options: Namespace) -> None:
@@ -125,8 +159,14 @@ def compare(options: Namespace) -> None:
         check_picture(options.plot, options.overwrite)
     if len(options.tag) > 2:
         raise InvalidValueError("Give one folder, and then one tag or two.")
-    nights = snorehmm.Nights(
-        options.folder,
+    is_kept = is_journal(options.folder)
+    opened = (
+        snorehmm.Journal(options.folder).nights
+        if is_kept
+        else partial(snorehmm.Nights, options.folder)
+    )
+    nights = opened(
+        subfolders=options.subfolders,
         tags=_tags(options),
         sleeper=options.sleeper,
         day_first=options.day_first,

@@ -9,6 +9,8 @@ from types import ModuleType
 
 from snorehmm.core.errors import InvalidTypeError, InvalidValueError, MissingExtraError
 
+_LONGEST_NAME = 200
+
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a finite float from `low` to `high`."""
@@ -42,6 +44,15 @@ def instance(name: str, value: object, kind: type) -> None:
     """Refuse a value that is not a `kind`."""
     if not isinstance(value, kind):
         raise InvalidTypeError(f"{name} must be a {kind.__name__}, not {type(value).__name__}.")
+
+
+def sleeper_name(what: str, value: object) -> str:
+    """`value` as a sleeper's name: one line of text, without space around it."""
+    if not isinstance(value, str) or not value.strip():
+        raise InvalidTypeError(f"{what} must be some text, but got {value!r}.")
+    if len(value) > _LONGEST_NAME:
+        raise InvalidValueError(f"{what} may have up to {_LONGEST_NAME} characters.")
+    return " ".join(value.split())
 
 
 def quoted(names: Collection[object], most: int = 12) -> str:

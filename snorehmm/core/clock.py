@@ -15,7 +15,11 @@ from snorehmm.core.segments import Timeline, retimed
 
 Moment = float | time | datetime
 Zone = str | tzinfo
-_SOURCES = {"file": ", by the file's own stamp", "name": ", by the file's name"}
+_SOURCES = {
+    "file": ", by the file's own stamp",
+    "name": ", by the file's name",
+    "metadata": ", by the file's metadata",
+}
 
 
 def unless_placeholder(stamp: datetime) -> datetime | None:

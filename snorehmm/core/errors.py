@@ -25,6 +25,16 @@ class ModelError(InvalidValueError):
     """A model is damaged, unknown or unfit for what was asked."""
 
 
+class JournalError(InvalidValueError):
+    """A journal is damaged or from a later release, or a night in it cannot do what was asked."""
+
+
+class MissingNightError(JournalError, KeyError):
+    """A journal has no night with this key."""
+
+    __str__ = Exception.__str__  # KeyError would put quotes around the message.
+
+
 class FileAccessError(SnoreHMMError, OSError):
     """The operating system refused to read or write a file."""
 

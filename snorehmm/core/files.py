@@ -8,7 +8,7 @@ import secrets
 import stat
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, BinaryIO, TypeAlias, TypeGuard, cast
@@ -174,10 +174,13 @@ def _behind_links(path: Path) -> Path:
 
 
 @contextmanager
-def replacing(path: PathLike, overwrite: bool) -> Iterator[Path]:
+def replacing(
+    path: PathLike, overwrite: bool, last_check: Callable[[], object] = object
+) -> Iterator[Path]:
     """Yield a scratch path that becomes `path`, in one step, if the block succeeds.
 
     A file that is replaced keeps its permissions and owner, and a link keeps pointing at it.
+    `last_check` is called just before, and may raise to prevent it.
     """
     given = check_writable(path, overwrite)
     target = _behind_links(given)
@@ -197,6 +200,7 @@ def replacing(path: PathLike, overwrite: bool) -> Iterator[Path]:
                     scratch.chmod(stat.S_IMODE(old.st_mode))
             if overwrite or not _is_linked(scratch, target):
                 check_writable(path, overwrite)
+                last_check()
                 scratch.replace(target)
         finally:
             with suppress(OSError):
@@ -252,3 +256,20 @@ def made_folder(path: PathLike) -> Path:
     with explained(f"Cannot make the folder {folder}"):
         folder.mkdir(parents=True, exist_ok=True)
     return folder
+
+
+@contextmanager
+def locked(path: Path, busy: str) -> Iterator[None]:
+    """Hold a lock file, or raise with the message `busy`. The system frees a killed process's."""
+    from filelock import FileLock, Timeout  # It is slow to import.
+
+    lock = FileLock(path)
+    with explained(f"Cannot save in {path.parent}"):
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            raise FileAccessError(busy) from None
+    try:
+        yield
+    finally:
+        lock.release()

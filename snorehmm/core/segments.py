@@ -32,7 +32,7 @@ GUESSED_NAMES = "guessed_names"
 MOST_HOURS = 240
 # Seconds. Anything briefer is only the edge of the sound beside it.
 SHORTEST_SOUND = 0.05
-ClockSource = Literal["caller", "file", "name"]
+ClockSource = Literal["caller", "file", "name", "metadata"]
 
 
 class _Label(str):
@@ -128,7 +128,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Sleeper:
-    """Whose result a timeline is, where two shared the room.
+    """Whose result a timeline is. There is a `partner` only where two shared the room.
 
     `offsets` pairs some of its times with the seconds to add to get the partner's. There are none
     if both are timed by one recording.
@@ -137,6 +137,50 @@ class Sleeper:
     name: str
     partner: str | None = None
     offsets: tuple[tuple[float, float], ...] = ()
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """How a result was made. What is not known, or does not apply, is None.
+
+    Attributes
+    ----------
+    version : str
+        The release of snorehmm.
+    model : str
+        The model's name.
+    model_digest : str
+        SHA-256 of the model's weights and settings. Its name does not count.
+    sound_digest : str
+        SHA-256 of the file, as ``sha256sum`` prints it, or of the array. For several files, of
+        their digests. None for live input and pipes.
+    sensitivity, channel, time_zone, delay
+        As given to `segment` or `Stream`.
+    """
+
+    version: str | None
+    model: str
+    model_digest: str
+    sound_digest: str | None
+    sensitivity: float
+    channel: int | str | None = None
+    time_zone: str | None = None
+    delay: float | None = None
+
+    @property
+    def _detector(self) -> tuple[object, ...]:
+        """Equal for two results whose figures can be compared."""
+        return self.model_digest, self.sensitivity, self.delay
+
+
+@dataclass(frozen=True)
+class Details:
+    """What a person said about a night. `columns` are a manifest's further ones, with values."""
+
+    tags: tuple[str, ...] = ()
+    note: str = ""
+    calibration_db: float | None = None
+    columns: tuple[tuple[str, str], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -149,7 +193,8 @@ class Timeline:
     person has corrected or confirmed. `recording_seconds` is the length of the whole recording,
     which a part keeps: None if unknown, and infinite if the sound was not read to its end.
     `kinds` pairs each kind that was looked for with its label. `lights` are the seconds of lights
-    off and on that a report was made with.
+    off and on. `metadata_time` is when the file's metadata suggests that it began, which is less
+    sure than a `start_time`.
     """
 
     segments: tuple[Segment, ...]
@@ -168,6 +213,28 @@ class Timeline:
     kinds: tuple[tuple[str, str], ...] = ()
     sleeper: Sleeper | None = None
     lights: tuple[float, float] | None = None
+    provenance: Provenance | None = field(default=None, compare=False)
+    details: Details = field(default=Details(), compare=False)
+    metadata_time: datetime | None = field(default=None, compare=False)
+
+    @property
+    def head(self) -> Timeline:
+        """The facts alone, without the segments."""
+        return replace(self, segments=(), set_aside=())
+
+    @property
+    def owner(self) -> str | None:
+        return self.sleeper.name if self.sleeper else None
+
+    @property
+    def sound_digest(self) -> str | None:
+        return self.provenance.sound_digest if self.provenance else None
+
+    def owned_by(self, name: str | None) -> Timeline:
+        """With this sleeper's name, unless it is None."""
+        if name is None:
+            return self
+        return replace(self, sleeper=replace(self.sleeper or Sleeper(name), name=name))
 
     @property
     def looked_until(self) -> float:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
@@ -12,6 +14,8 @@ from snorehmm.core import container
 from snorehmm.core.files import PathLike
 from snorehmm.core.runtime.arrays import Array
 from snorehmm.core.runtime.stages import Stage
+from snorehmm.core.segments import Provenance
+from snorehmm.core.version import __version__
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,20 @@ class Method(ABC):
             If the file exists and `overwrite` is false.
         """
         container.write(path, *self._stored(), overwrite)
+
+    def _provenance(self, sensitivity: float, **others: Any) -> Provenance:
+        """For a result of this method. `others` are further fields of `Provenance`."""
+        header, arrays = self._deciding()
+        digest = hashlib.sha256(json.dumps(header, sort_keys=True, default=str).encode())
+        for name in sorted(arrays):
+            digest.update(arrays[name].tobytes())
+        given: dict[str, Any] = {"sound_digest": None, "sensitivity": float(sensitivity)} | others
+        return Provenance(__version__, self.name, digest.hexdigest(), **given)
+
+    def _deciding(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        """The part of its file that decides a result."""
+        header, arrays = self._stored()
+        return {key: value for key, value in header.items() if key != "name"}, arrays
 
     @property
     def _kinds(self) -> dict[str, str]:

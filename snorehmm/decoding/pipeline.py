@@ -11,7 +11,7 @@ from snorehmm.core import checks
 from snorehmm.core.runtime.executors import Progress, progress_bar
 from snorehmm.core.runtime.stages import Chain, Stage
 from snorehmm.core.runtime.threads import read_ahead, thread_pool
-from snorehmm.core.segments import SILENCE, Segment, Timeline
+from snorehmm.core.segments import SILENCE, Provenance, Segment, Timeline
 from snorehmm.decoding.method import Job, Method
 from snorehmm.io.audio.conditioning import Conditioner
 from snorehmm.io.audio.mono import mono_blocks
@@ -80,6 +80,8 @@ def analyse(
     replay = partial(mono_blocks, reader, method._sample_rate)
     with thread_pool(threads) as pool, ExitStack() as cleanup:
         blocks = cleanup.enter_context(closing(reader.blocks()))
+        # Digesting a file object moves it, so that cannot go on beside the reading.
+        early = pool.submit(reader.digest) if pool is not None and reader.can_share else None
         if pool is not None and reader.source is not None:
             blocks = cleanup.enter_context(closing(read_ahead(blocks, _BLOCKS_AHEAD)))
         job = Job(sensitivity_bias(sensitivity), pool, replay, reader.columns, reader.start)
@@ -89,6 +91,7 @@ def analyse(
             if on_block is not None:
                 on_block(len(block.samples) / block.rate)
         segments += analysis.close()
+        sound = early.result() if early else reader.digest()
     return Timeline(
         tuple(segments),
         reader.start,
@@ -101,6 +104,18 @@ def analyse(
         reader.start_time_source,
         recording_seconds=math.inf if reader.is_cut_short(segments[-1].end) else segments[-1].end,
         kinds=tuple(method._kinds.items()),
+        provenance=provenance_of(method, reader, sensitivity, sound),
+        metadata_time=reader.metadata_time,
+    )
+
+
+def provenance_of(
+    method: Method, reader: Reader, sensitivity: float, sound_digest: str | None
+) -> Provenance:
+    channel = reader.channel if isinstance(reader.channel, str | None) else int(reader.channel)
+    zone = reader.zone and str(reader.zone)
+    return method._provenance(
+        sensitivity, sound_digest=sound_digest, channel=channel, time_zone=zone
     )
 
 

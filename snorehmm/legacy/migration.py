@@ -33,8 +33,6 @@ _VERIFIER_FEATURES = (
 
 def migrated(header: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], Arrays]:
     """Raises ValueError, TypeError or KeyError for a damaged file."""
-    if header["kind"] != "hmm":
-        return header, arrays
     header, arrays = _to_format_3(header, arrays) if header["version"] < 3 else (header, arrays)
     verifier = header["verifier"] and header["verifier"] | {"features": _VERIFIER_FEATURES}
     return header | {"verifier": verifier}, arrays

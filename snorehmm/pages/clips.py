@@ -57,10 +57,10 @@ def samples(snores: Sequence[Segment], avoided: Array, reader: Reader) -> list[S
     return [Sample(*pick, sounds[index]) for index, pick in enumerate(picks)]
 
 
-def kept_samples(result: Path, timeline: Timeline) -> list[Sample]:
-    """Those that `listen` kept beside a result, and that still mark a snore."""
+def kept_samples(folder: Path, timeline: Timeline) -> list[Sample]:
+    """Those that `listen` kept in this folder, and that still mark a snore."""
     found, avoided = [], talk(timeline)
-    for kind, middle, path in kept_clips(result):
+    for kind, middle, path in kept_clips(folder):
         snore = next((s for s in timeline.segments if s.start <= middle <= s.end), None)
         if snore and snore.label == SNORE and not covered(avoided, *clip_span(snore)):
             with explained(f"Cannot read {path}"):

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from html import escape
 
 from snorehmm.core.display import html_table
+from snorehmm.nights.importing.sources import Source
 from snorehmm.nights.trends.comparison import CAUTION
 from snorehmm.nights.trends.gathering import Night
 from snorehmm.nights.trends.nights import night_rows
-from snorehmm.nights.trends.sources import Source
 from snorehmm.pages.trend import Trend
 
 _ROWS_SHOWN = 14

@@ -8,16 +8,17 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import IO, Any
 
-from snorehmm.core.clock import Moment, night_of
+from snorehmm.core.clock import Moment
 from snorehmm.core.errors import InvalidValueError, SnoreHMMError, SnoreHMMWarning
 from snorehmm.core.files import PathLike, check_writable, is_buffer, replacing, write_content
 from snorehmm.core.segments import MOST_HOURS, SNORE, SPEECH
 from snorehmm.io.audio.reader import Audio, Reader
+from snorehmm.nights.importing.sources import Source
+from snorehmm.nights.importing.tags import Tags
+from snorehmm.nights.importing.versions import shared_a_room
 from snorehmm.nights.trends.gathering import Gathered, Settings, gathered
 from snorehmm.nights.trends.nights import Nights, found_by, sources_of, tagged
 from snorehmm.nights.trends.plotting import named_nights
-from snorehmm.nights.trends.sources import Source
-from snorehmm.nights.trends.tags import Tags
 from snorehmm.pages import page
 from snorehmm.pages.clips import Sample, kept_samples, samples
 from snorehmm.pages.content import Section
@@ -25,7 +26,7 @@ from snorehmm.pages.trend import Trend
 from snorehmm.pages.trend_page import trend_html
 from snorehmm.results.measures.clips import talk
 from snorehmm.results.measures.identity import warn_of_other_length
-from snorehmm.results.measures.intensity import Calibration
+from snorehmm.results.measures.intensity import Calibration, calibration_of
 from snorehmm.results.measures.selection import Names, has_class
 from snorehmm.results.measures.summary import Summary
 from snorehmm.results.segmentation import Segmentation, wrapped
@@ -180,7 +181,13 @@ class Report:
         tags, part = self._tags.get(source, source.tags), wrapped(settings.lit(whole).timeline)
         summary = self.summaries[source]
         return Section(
-            self._names[source], tags, whole, part, summary, settings.calibration, settings.snore
+            self._names[source],
+            tags,
+            whole,
+            part,
+            summary,
+            calibration_of(whole, settings.calibration),
+            settings.snore,
         )
 
     def _nights_html(self, anchors: Mapping[Source, str]) -> Iterator[str]:
@@ -193,7 +200,7 @@ class Report:
             if not is_full[first]:
                 yield page.brief_html(self._section(first), anchors[first])
                 continue
-            partners = [source for source in waiting if _shared_a_room(first, source)][:1]
+            partners = [source for source in waiting if shared_a_room(first.head, source.head)][:1]
             waiting = [source for source in waiting if source not in partners]
             sections = {source: self._section(source) for source in (first, *partners)}
             clips = {source: self._clips(source, night) for source, night in sections.items()}
@@ -206,7 +213,7 @@ class Report:
 
     def _clips(self, source: Source, night: Section) -> list[Sample]:
         if (reader := self.reader_of(source)) is None:
-            return kept_samples(source.path, night.whole) if source.path else []
+            return kept_samples(source.clips, night.whole) if source.clips else []
         warn_of_other_length(night.whole, reader)
         if not (self.speech or has_class(night.whole, SPEECH)):
             message = f"{night.name} was not searched for speech, so its clips may hold some."
@@ -227,14 +234,3 @@ def _names(sources: Sequence[Source]) -> dict[Source, str]:
             shown = f"{sleeper}: {shown}" if sleeper else shown
             names[source] = source.name if source.is_named else shown
     return names
-
-
-def _shared_a_room(first: Source, second: Source) -> bool:
-    own, other = first.head.sleeper, second.head.sleeper
-    if not (own and other and (own.name, own.partner) == (other.partner, other.name)):
-        return False
-    if first.began and second.began:
-        return night_of(first.head) == night_of(second.head)
-    if not (own.offsets and other.offsets):
-        return first.head.source == second.head.source
-    return abs(own.offsets[0][1] + other.offsets[0][1]) < 30

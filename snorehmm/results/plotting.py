@@ -10,7 +10,7 @@ from snorehmm.core.segments import (
     BREATH,
     SNORE,
 )
-from snorehmm.results.measures.intensity import Calibration
+from snorehmm.results.measures.intensity import Calibration, calibration_of
 from snorehmm.results.measures.night import Measures, seconds_between
 from snorehmm.results.measures.selection import Names, has_class
 from snorehmm.results.measuring import Measurable
@@ -94,7 +94,7 @@ class Plottable(Measurable):
         whole = self._timeline
         more = {} if stages is None else {"Stage": stage_trace(whole, timeline_of(stages))}
         more |= traces(signals or {}, whole)
-        return plot_night(Measures(whole, snore), calibration, more, ax)
+        return plot_night(Measures(whole, snore), calibration_of(whole, calibration), more, ax)
 
     def plot_intensity(
         self, *, snore: Names = SNORE, calibration: Calibration | None = None, ax: Where = None
@@ -112,6 +112,7 @@ class Plottable(Measurable):
         """
         from snorehmm.results.plots.night import plot_intensity
 
+        calibration = calibration_of(self._timeline, calibration)
         return plot_intensity(Measures(self._timeline, snore).snores, calibration, ax)
 
     def plot_detail(

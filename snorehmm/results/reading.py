@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from datetime import datetime
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
 from snorehmm.core import checks
 from snorehmm.core.errors import LabelError
@@ -15,9 +15,6 @@ from snorehmm.core.segments import (
 from snorehmm.io.labels import files
 from snorehmm.io.labels.names import LabelMap
 from snorehmm.results.segmentation import Segmentation, wrapped
-
-if TYPE_CHECKING:
-    pass
 
 
 def read_labels(

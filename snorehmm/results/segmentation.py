@@ -21,7 +21,7 @@ from snorehmm.core.segments import (
     kinds_in,
 )
 from snorehmm.io.labels import files, native
-from snorehmm.io.labels.correcting import corrected
+from snorehmm.io.labels.correcting import Patch, correction, patched
 from snorehmm.io.labels.names import spellings
 from snorehmm.results.measures import parts
 from snorehmm.results.measures.night import seconds_between, span_seconds
@@ -186,6 +186,9 @@ class Segmentation(Plottable):
         >>> len(mended.snores), mended.checked
         (1, ((4.0, 5.0),))
         """
+        return wrapped(patched(self._timeline, [self._correction(start, end, label)]))
+
+    def _correction(self, start: Moment, end: Moment, label: str) -> Patch:
         whole = self._timeline
         checks.instance("label", label, str)
         known = [
@@ -198,9 +201,7 @@ class Segmentation(Plottable):
         if self.model is not None or not name:  # A model's classes are fixed, so this is a slip.
             checks.one_of("label", name, list(dict.fromkeys(known)))
         first, last = seconds_between(whole, start, end, whole.looked_until)
-        return wrapped(
-            corrected(whole, max(first, whole.start), min(last, whole.looked_until), name)
-        )
+        return correction(whole, max(first, whole.start), min(last, whole.looked_until), name)
 
     def measured(
         self, audio: Audio, *, sample_rate: float | None = None, channel: int | str | None = None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime
-from typing import TYPE_CHECKING, overload
+from typing import overload
 
 from snorehmm.core.display import span_text
 from snorehmm.core.errors import InvalidTypeError
@@ -12,13 +12,11 @@ from snorehmm.core.segments import (
     SNORE,
     ClockSource,
     Finding,
+    Provenance,
     Segment,
     Timeline,
 )
 from snorehmm.results.measures.selection import of_class
-
-if TYPE_CHECKING:
-    pass
 
 
 class Result(Sequence[Segment]):
@@ -58,8 +56,13 @@ class Result(Sequence[Segment]):
 
     @property
     def sleeper(self) -> str | None:
-        """Whose result it is, if `segment_sleepers` made it."""
-        return self._timeline.sleeper.name if self._timeline.sleeper else None
+        """Whose result it is, if that was said."""
+        return self._timeline.owner
+
+    @property
+    def provenance(self) -> Provenance | None:
+        """How it was made. None for a person's labels, and for results of format 1 and 2."""
+        return self._timeline.provenance
 
     @property
     def start_time(self) -> datetime | None:
@@ -68,7 +71,7 @@ class Result(Sequence[Segment]):
 
     @property
     def start_time_source(self) -> ClockSource | None:
-        """Where `start_time` came from: the "caller", the "file"'s own stamp, or its "name"."""
+        """Where `start_time` came from: "caller", "file" (its own stamp), "name" or "metadata"."""
         return self._timeline.start_time_source
 
     @property

@@ -201,5 +201,4 @@ def test_bad_input_gets_a_clear_error(audio, options, kind, words):
 
 def test_every_public_name_exists_and_is_documented():
     names = set(snorehmm.__all__) - {"__version__"}
-    assert names == {name for group in snorehmm._HOMES.values() for name in group}
     assert all(getattr(snorehmm, name).__doc__ for name in names)

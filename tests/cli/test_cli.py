@@ -7,21 +7,6 @@ import pytest
 from sounds import save_labelled
 
 import snorehmm
-from snorehmm.cli import main
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def command(*arguments):
-        try:
-            status = main([str(argument) for argument in arguments])
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return command
 
 
 def test_demo_says_it_is_synthetic_and_replaces_nothing(run):

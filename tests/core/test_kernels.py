@@ -128,7 +128,8 @@ def test_reading_ahead_keeps_the_order_passes_errors_on_and_stops():
 
 def test_the_first_compilation_is_announced_once_to_whoever_watches(tmp_path):
     (tmp_path / "a.py").write_text(
-        "import sys\nfrom snorehmm.runtime import executors, jit\n@jit.kernel\ndef f(x): return x\n"
+        "import sys\nfrom snorehmm.core.runtime import executors, jit\n"
+        "@jit.kernel\ndef f(x): return x\n"
         "with executors.progress_bar(sys.argv[1] == 'shown' or None, '', 1, ''): f(1), f(1.0)"
     )
 

@@ -61,8 +61,7 @@ def test_nights_on_two_windows_drives(monkeypatch):
             return False
 
     monkeypatch.setattr(many, "os", types.SimpleNamespace(path=ntpath, PathLike=os.PathLike))
-    monkeypatch.setattr(many, "as_path", OnWindows)
-    assert list(many._named([r"C:\a\night.wav", r"D:\night.wav"])) == [
+    assert list(many._named([OnWindows(r"C:\a\night.wav"), OnWindows(r"D:\night.wav")])) == [
         "C/a/night.wav",
         "D/night.wav",
     ]
@@ -71,7 +70,7 @@ def test_nights_on_two_windows_drives(monkeypatch):
 @pytest.mark.parametrize(("pattern", "left"), [("*.nbi", 0), ("*.nbi", 30), ("*.nbc", 30)])
 def test_a_damaged_compiler_cache_is_rebuilt(tmp_path, pattern, left):
     (tmp_path / "a.py").write_text(
-        "from snorehmm.runtime.jit import kernel\n@kernel\ndef f(x): return x + 1\n"
+        "from snorehmm.core.runtime.jit import kernel\n@kernel\ndef f(x): return x + 1\n"
         "print(f(1), sum(f.stats.cache_hits.values()))"
     )
 

@@ -14,7 +14,7 @@ from sounds import RATE, encode
 import snorehmm
 
 KERNEL = """
-from snorehmm.runtime.jit import kernel
+from snorehmm.core.runtime.jit import kernel
 from snorehmm.between import WIDTH
 @kernel
 def f(x): return x + WIDTH
@@ -26,8 +26,7 @@ print(f(1), sum(f.stats.cache_hits.values()))
 def package(tmp_path):
     """Only what compiles, with a kernel whose constant comes from two files away."""
     source, copy = Path(snorehmm.__file__).parent, tmp_path / "snorehmm"
-    shutil.copytree(source / "runtime", copy / "runtime", ignore=shutil.ignore_patterns("*cache__"))
-    shutil.copy(source / "errors.py", copy)
+    shutil.copytree(source / "core", copy / "core", ignore=shutil.ignore_patterns("*cache__"))
     (copy / "__init__.py").touch()
     (copy / "user.py").write_text(KERNEL)
     (copy / "between.py").write_text("from snorehmm.constants import WIDTH")

@@ -55,7 +55,7 @@ def item(start, end, label, evidence=0.0, level=-30.0):
     return Decoded(Segment(start, end, label, level, 0.5, level), "other", [evidence], [0.0])
 
 
-def test_cues_worked_by_hand():
+def test_verifier_features_worked_by_hand():
     own = item(10, 11, "snore", 1)
     around = [
         item(0, 1, "snore", 6),
@@ -64,7 +64,7 @@ def test_cues_worked_by_hand():
         item(11, 13, "other"),
         item(18, 19, "snore", 2),
     ]
-    assert linear.verifier_features(own, around, "silence") == pytest.approx(
+    assert linear.features(own, around, "silence") == pytest.approx(
         [1, 0, 0, 3, 3, 2 * 0.5**2, 1, np.log(3)]
     )
 

@@ -95,16 +95,13 @@ def test_each_setting_of_the_decision_does_its_job(corpus):
 
     assert seconds("snore") > 1.01 * seconds("snore", rival_weights={})
     assert seconds("breath") < 0.9 * seconds("breath", fallback=None)
-    snoring, rate = clips.read(dev / "long/regular_8khz.flac")
-    far = bedside.at_level(signal.resample_poly(snoring, RATE, rate), 3)
-    beds = [
-        clips.room_bed([n], len(far), np.random.default_rng(0)) for n in room.flacs(dev / "room")
-    ]
+    breathing = [x for row, x in bedside.recordings(dev) if not int(row["snores"])]
+    placed = [own for n, x in enumerate(breathing) for own in bedside.placements(x, dev, n)]
     with_bouts, without = (
-        sum(len(segmented(far + bed, model=model).snores) for bed in beds)
+        sum(len(segmented(samples, model=model).snores) for samples in placed)
         for model in ("default", deciding("default", bouts=None))
     )
-    assert with_bouts > 1.05 * without
+    assert with_bouts < 0.8 * without
 
 
 def test_a_cat_does_not_hide_a_snorer(corpus):

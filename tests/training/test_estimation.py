@@ -20,6 +20,7 @@ from snorehmm import (
     train,
 )
 from snorehmm.core.runtime.executors import Dispatcher, workers
+from snorehmm.model.verifiers.decision import Decision
 from snorehmm.model.verifiers.neural import NeuralVerifier
 from snorehmm.training import fitting, verifier as verifier_fit
 from snorehmm.training.data.recordings import as_given, labelled, seconds_by_label
@@ -172,7 +173,7 @@ def test_another_cycle_must_win_by_more_than_chance(toy_model, monkeypatch, gain
 
 def test_a_verifier_without_evidence_gives_each_class_its_share():
     layers = verifier_fit._fitted_layers(np.zeros((2000, 3)), np.repeat([0, 1], [500, 1500]), 2)
-    (logits,) = NeuralVerifier(*layers, 0, 1).logits(np.zeros((1, 3)))
+    (logits,) = NeuralVerifier(*layers, Decision()).logits(np.zeros((1, 3)))
     assert np.exp(logits[1] - logits[0]) == pytest.approx(3, rel=0.05)
 
 

@@ -150,7 +150,7 @@ def _noises(track: Track, edges: Array) -> Array:
         margin = min(_SAME_EVENT, (stop - first) // 4)
         part = track.spectra[first + margin : stop - margin : 1 + (stop - first) // 30_000]
         own = np.concatenate([noise_of(part[:, :1]), noise_of(part[:, 1:])])
-        noises.append(np.where(part.any(axis=(0, 2))[:, None], own, noises[-1]))
+        noises.append(np.where(np.asarray(part.any(axis=(0, 2)))[:, None], own, noises[-1]))
     return np.array(noises[1:])
 
 

@@ -25,9 +25,10 @@ from snorehmm.decoding.sleepers import features, owners
 from snorehmm.decoding.sleepers.alignment import Alignment, ClockMap, aligned, with_other_phone
 from snorehmm.decoding.sleepers.examples import Marks, earlier_division, examples_of
 from snorehmm.decoding.sleepers.gains import Step, levelled
-from snorehmm.decoding.sleepers.timelines import divided, exhalations, own_timeline, with_checked
+from snorehmm.decoding.sleepers.timelines import divided, exhalations, own_timeline
 from snorehmm.decoding.sleepers.tracks import SLICE_SECONDS, Track
 from snorehmm.decoding.sleepers.voices import voice_of
+from snorehmm.io.labels.correcting import carried, patch_of
 
 # Under this confidence the separation is called poor.
 _POOR = 0.85
@@ -214,7 +215,7 @@ def _finished(
     timeline: Timeline, sleeper: Sleeper, marks: Mapping[str, Marks], findings: list[Finding]
 ) -> Timeline:
     if sleeper.name in marks and (earlier := marks[sleeper.name].result):
-        timeline = with_checked(timeline, earlier)
+        timeline = carried(timeline, [patch_of(earlier)])
     return replace(timeline, sleeper=sleeper, findings=(*timeline.findings, *findings))
 
 

@@ -1,7 +1,6 @@
 """One sleeper's timeline, from a recording's timeline and whose each sound is."""
 
 import math
-from bisect import bisect_right
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,12 +10,10 @@ import numpy as np
 from snorehmm.core.runtime.arrays import Array
 from snorehmm.core.segments import (
     BREATH,
-    CONTINUOUS,
     NOT_SLEEPER,
     OTHER,
     PARTNER,
     SHORTEST_SOUND,
-    SILENCE,
     SNORE,
     Segment,
     Timeline,
@@ -32,8 +29,6 @@ from snorehmm.results.measures.heard import covered
 
 # A breath that begins this soon after a snore is the same sleeper breathing out.
 _EXHALATION_SECONDS = 1.5
-# Where one snore is found twice, its edges differ by less than this.
-_EDGE_SECONDS = 0.5
 
 
 class Division(NamedTuple):
@@ -103,29 +98,4 @@ def own_timeline(
         segments=tuple(absorbed(sorted(segments), edges.__contains__)),
         classes=tuple(dict.fromkeys(labels)),
         kinds=(*timeline.kinds, (PARTNER, NOT_SLEEPER)),
-    )
-
-
-def with_checked(timeline: Timeline, earlier: Timeline) -> Timeline:
-    """What a person checked in an `earlier` result of the same sound stands, exactly.
-
-    A checked snore may now have slightly other edges. What sticks out of the checked stretch would
-    count as one more snore, so it joins its neighbour, unless the earlier result had it too.
-    """
-    checked = sorted(earlier.checked_segments)
-    stretches = [Segment(start, end, "") for start, end in earlier.checked]
-    whole, starts = set(timeline.segments), [s.start for s in earlier.segments]
-    rest, edges = [], set()
-    for s in cut_out(timeline.segments, stretches)[0]:
-        if s not in whole and (s.kind not in CONTINUOUS or s.label == NOT_SLEEPER):
-            before = earlier.segments[max(0, bisect_right(starts, (s.start + s.end) / 2) - 1)]
-            if s.duration < _EDGE_SECONDS and before.label != s.label:
-                s = replace(s, label=SILENCE, kind="")
-                edges.add(s)
-        rest.append(s)
-    return replace(
-        timeline,
-        segments=tuple(absorbed(sorted([*rest, *checked]), edges.__contains__, set(checked))),
-        classes=tuple(dict.fromkeys([*timeline.classes, *(s.label for s in checked)])),
-        checked=earlier.checked,
     )

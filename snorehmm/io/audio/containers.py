@@ -11,6 +11,7 @@ import numpy as np
 from snorehmm.core import checks
 from snorehmm.core.errors import AudioError
 from snorehmm.core.segments import MOST_HOURS
+from snorehmm.io.audio import stamps
 from snorehmm.io.audio.bulk import (
     CLOCK_DRIFT,
     SHORTEST_GAP,
@@ -89,6 +90,7 @@ def open_container(
     if not streams:
         raise AudioError(f"{name} has no sound track that can be decoded.")
     decoder = _Decoder(file, container, _chosen_track(streams, channel, name, report), name, report)
+    made = stamps.from_tags({**streams[0].metadata, **container.metadata}, decoder.claimed)
     track = None if path is None else decoder.track(path)
 
     def blocks(whole: Track) -> Iterator[Block]:
@@ -109,7 +111,7 @@ def open_container(
     def read(start: float) -> Reading:
         return decoder.read(start) if start or track is None else Reading(0.0, blocks(track))
 
-    return Source(read, decoder.claimed, None, isinstance(channel, str), decoder.can_seek)
+    return Source(read, decoder.claimed, None, isinstance(channel, str), decoder.can_seek, made)
 
 
 def _chosen_track(streams: list[Any], channel: int | str | None, name: str, report: Report) -> Any:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable
-from pathlib import Path
+from pathlib import Path, PurePath
 
 SUFFIXES = frozenset(
     (
@@ -26,17 +26,18 @@ SUFFIXES = frozenset(
 )
 
 
-def in_natural_order(paths: Iterable[Path]) -> list[Path]:
+def natural_key(path: PurePath) -> tuple[object, ...]:
     """As people number them: part2 comes before part10."""
 
     def pieces(name: str) -> list[str | int]:
         split = re.split(r"(\d+)", name.casefold())
         return [int(piece) if i % 2 else piece for i, piece in enumerate(split)]
 
-    def key(path: Path) -> tuple[object, ...]:
-        return [pieces(part) for part in (*path.parent.parts, path.stem)], path.name
+    return [pieces(part) for part in (*path.parent.parts, path.stem)], path.name
 
-    return sorted(paths, key=key)
+
+def in_natural_order(paths: Iterable[Path]) -> list[Path]:
+    return sorted(paths, key=natural_key)
 
 
 def audio_files(folder: Path) -> list[Path]:

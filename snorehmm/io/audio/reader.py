@@ -18,7 +18,7 @@ from snorehmm.core.clock import elapsed, in_zone, instants
 from snorehmm.core.errors import AudioError, InvalidValueError, SnoreHMMWarning
 from snorehmm.core.files import PathLike, explained, name_of, open_to_read, refuse_async
 from snorehmm.core.segments import ClockSource, Finding
-from snorehmm.io.audio import stamps
+from snorehmm.io.audio import digests, stamps
 from snorehmm.io.audio.arrays import open_array
 from snorehmm.io.audio.opening import open_file
 from snorehmm.io.audio.source import (
@@ -74,7 +74,7 @@ def _between(
 
 @dataclass
 class Reader:
-    """Blocks of one recording between two times. The last four fields fill as it is read.
+    """Blocks of one recording between two times. The last five fields fill as it is read.
 
     `columns` are the caller's own features of it, which are only carried along. `zone` is that
     of the recorder's clock.
@@ -91,6 +91,7 @@ class Reader:
     start_time: datetime | None = field(default=None, init=False)
     start_time_source: ClockSource | None = field(default=None, init=False)
     expected_seconds: float | None = field(default=None, init=False)
+    metadata_time: datetime | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         refuse_async(self.audio)
@@ -120,6 +121,18 @@ class Reader:
     def source(self) -> str | None:
         """The name to keep in a result, without the folders."""
         return Path(self.name).name if files_of(self.audio) else None
+
+    @property
+    def can_share(self) -> bool:
+        """Whether two threads may read it at once, as they may not an open file."""
+        return not any(hasattr(file, "read") for file in files_of(self.audio))
+
+    def digest(self) -> str | None:
+        """Of the whole recording, whatever part of it is read."""
+        files = files_of(self.audio)
+        return (
+            digests.of_files(files) if files else digests.of_samples(self.audio, self.sample_rate)
+        )
 
     def is_cut_short(self, reached: float) -> bool:
         """Whether reading stopped at `reached` because of `end`, and not because the sound did."""
@@ -204,6 +217,7 @@ class Reader:
     def _note_first(self, source: Source, began: datetime | None) -> None:
         self.start_time = began and in_zone(began, self.zone)
         self.start_time_source = "file" if source.start_time else "name" if began else None
+        self.metadata_time = source.metadata_time
         if source.seconds is not None and len(files_of(self.audio)) < 2:
             self.expected_seconds = min(source.seconds, self.end or math.inf) - self.start
 

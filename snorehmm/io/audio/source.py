@@ -39,6 +39,7 @@ class Source:
     `read` gives the blocks from a time in seconds onwards.
     `seconds` is what the header claims, if anything. `is_channel_chosen` says that the reader has
     already picked the channel or track. Unless it `can_seek`, it decodes all that comes before.
+    `metadata_time` is the start that a container's tags suggest.
     """
 
     read: Callable[[float], "Reading"]
@@ -46,6 +47,7 @@ class Source:
     start_time: datetime | None = None
     is_channel_chosen: bool = False
     can_seek: bool = True
+    metadata_time: datetime | None = None
 
 
 @dataclass(frozen=True)

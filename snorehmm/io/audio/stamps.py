@@ -1,7 +1,7 @@
 """When a recording began, from its own metadata or from its name.
 
-A container's ``creation_time`` is not used. Android writes it when recording stops, Apple when
-it starts and editors when they export, and nothing in the file says which.
+A container's ``creation_time`` is kept apart, as a last resort for dating a night. Android writes
+it when recording stops, Apple when it starts and editors when they export.
 """
 
 import re
@@ -96,6 +96,19 @@ def _zone(text: str, is_iso: bool, has_seconds: bool) -> timezone | None:
     if not is_offset:
         return UTC if found["utc"] else None
     return timezone(timedelta(hours=hours, minutes=minutes) * (-1 if found["sign"] == "-" else 1))
+
+
+def from_tags(tags: Mapping[str, str], seconds: float | None) -> datetime | None:
+    """The likely start of a recording of so many `seconds`, from its container's tags."""
+    known = {name.casefold(): value.strip() for name, value in tags.items()}
+    for name in ("com.apple.quicktime.creationdate", "creation_time", "date"):
+        with suppress(KeyError, ValueError, OverflowError):
+            if ":" in known[name] and (
+                made := unless_placeholder(datetime.fromisoformat(known[name]))
+            ):
+                is_end = name == "creation_time" and "com.android.version" in known
+                return made - timedelta(seconds=round(seconds or 0) * is_end)
+    return None
 
 
 def from_wav(chunks: Mapping[bytes, bytes]) -> datetime | None:

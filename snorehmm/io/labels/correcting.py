@@ -1,20 +1,28 @@
-"""A person's correction of one stretch. pages/result.js does the same in the browser."""
+"""A person's corrections. pages/scripts/result.js repeats `corrected` in the browser."""
 
 import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from operator import add
+from operator import add, attrgetter
+from typing import NamedTuple
 
 from snorehmm.core.segments import (
     BREATH,
     CONTINUOUS,
+    NOT_SLEEPER,
     PARTNER,
+    SILENCE,
     SNORE,
     Segment,
     Timeline,
+    absorbed,
     cropped,
     cut_out,
     decibels,
+    in_order,
+    kinds_in,
     united,
 )
 
@@ -28,13 +36,110 @@ _LONGEST_EVENT = 5.0
 _TAKEN_FOR = {BREATH: {SNORE, BREATH}, PARTNER: {SNORE, PARTNER}, SNORE: {SNORE, PARTNER}}
 
 
+class Patch(NamedTuple):
+    """What a correction leaves in the `spans` that it covers. The spans are in order and apart."""
+
+    spans: tuple[tuple[float, float], ...]
+    segments: tuple[Segment, ...]
+    set_aside: tuple[Segment, ...] = ()
+
+
 def corrected(timeline: Timeline, start: float, end: float, kind: str) -> Timeline:
     """`kind` is a label, or one of the timeline's kinds."""
+    return patched(timeline, [correction(timeline, start, end, kind)])
+
+
+def correction(timeline: Timeline, start: float, end: float, kind: str) -> Patch:
     label = dict(timeline.kinds).get(kind, kind)
-    everything = sorted([*timeline.segments, *timeline.set_aside])
-    near = [s for s in everything if s.start < end and s.end > start]
-    stretches = _stretches(near, start, end, label, kind)
-    return _painted(timeline, [Segment(a, b, label, kind=own) for a, b, own in stretches])
+    everything = (*timeline.segments, *timeline.set_aside)
+    near = sorted(s for s in everything if s.start < end and s.end > start)
+    stretches = [
+        Segment(a, b, label, kind=k) for a, b, k in _stretches(near, start, end, label, kind)
+    ]
+    return painted(timeline, stretches)
+
+
+def painted(timeline: Timeline, stretches: Sequence[Segment]) -> Patch:
+    """The patch that puts `stretches`, which are in order, in place of what lies there."""
+    under, hidden = (cut_out(own, stretches)[1] for own in (timeline.segments, timeline.set_aside))
+    segments, mutes = [], []
+    for stretch, touched in zip(stretches, map(add, under, hidden), strict=True):
+        level_db, level_dba = _levels(touched, stretch.start, stretch.end)
+        segments.append(replace(stretch, level_db=level_db, confidence=1.0, level_dba=level_dba))
+        if level_db != -math.inf:  # A mute keeps its level of -inf, whatever its new label.
+            muted = (s for s in touched if s.level_db == -math.inf)
+            mutes += cropped(muted, stretch.start, stretch.end)
+    return Patch(tuple((s.start, s.end) for s in stretches), tuple(segments), tuple(mutes))
+
+
+def patch_of(timeline: Timeline) -> Patch:
+    """All that a person checked in a result, as one patch."""
+    hidden = replace(timeline, segments=timeline.set_aside).checked_segments
+    return Patch(timeline.checked, tuple(sorted(timeline.checked_segments)), tuple(hidden))
+
+
+def patched(timeline: Timeline, patches: Sequence[Patch]) -> Timeline:
+    """With each patch laid over the ones before. The night itself is gone through only once."""
+    if not patches:
+        return timeline
+    marks, segments, set_aside = _flattened(patches)
+    labels = (s.label for patch in patches for s in patch.segments)
+    return replace(
+        timeline,
+        segments=tuple(in_order([*cut_out(timeline.segments, marks)[0], *segments])),
+        set_aside=tuple(in_order([*cut_out(timeline.set_aside, marks)[0], *set_aside])),
+        classes=tuple(dict.fromkeys([*timeline.classes, *labels])),
+        checked=united([*timeline.checked, *((s.start, s.end) for s in marks)]),
+        end=max([timeline.end, *(s.end for s in marks[-1:])]),
+    )
+
+
+def _flattened(patches: Iterable[Patch]) -> tuple[list[Segment], list[Segment], list[Segment]]:
+    """The time that the patches cover, and what is left on top: segments, and those set aside."""
+    marks: list[Segment] = []
+    layers: tuple[list[Segment], list[Segment]] = [], []
+    for patch in patches:
+        own = [Segment(start, end, "") for start, end in patch.spans]
+        for mark in own:  # Marks that only touch stay apart, so a point label between them stays.
+            first = bisect_right(marks, mark.start, key=attrgetter("end"))
+            stop = bisect_left(marks, mark.end, key=attrgetter("start"))
+            edges = [edge for s in (mark, *marks[first:stop]) for edge in (s.start, s.end)]
+            marks[first:stop] = [Segment(min(edges), max(edges), "")]
+        for layer, added in zip(layers, patch[1:], strict=True):
+            near = [
+                n for n, s in enumerate(layer) if s.end > own[0].start and s.start < own[-1].end
+            ]
+            first, stop = (near[0], near[-1] + 1) if near else (0, 0)
+            layer[first:stop] = [*cut_out(layer[first:stop], own)[0], *added]
+    return marks, *layers
+
+
+def carried(timeline: Timeline, patches: Sequence[Patch]) -> Timeline:
+    """Like `patched`, for corrections that were made on another analysis of the same sound.
+
+    A checked snore may now have slightly other edges. What sticks out of the checked stretch would
+    count as one more snore, so its time goes to a neighbour.
+    """
+    found = patched(timeline, patches)
+    marks, fixed, _ = _flattened(patches)
+    starts, ends = ({getattr(s, edge): s.label for s in fixed} for edge in ("start", "end"))
+    edges = set()
+    for s in {s for touched in cut_out(timeline.segments, marks)[1] for s in touched}:
+        pieces = cut_out([s], marks)[0]
+        is_mostly_covered = 2 * sum(piece.duration for piece in pieces) < s.duration
+        for piece in pieces if s.kind not in CONTINUOUS or s.label == NOT_SLEEPER else ():
+            is_beside_own = s.label in (starts.get(piece.end), ends.get(piece.start))
+            if (is_beside_own and s.kind not in CONTINUOUS) or (
+                is_mostly_covered and piece.duration < _LOOSE_EDGE
+            ):
+                edges.add(piece)
+    quiet = {s: replace(s, label=SILENCE, kind="") for s in edges}
+    segments = [quiet.get(s, s) for s in found.segments]
+    return replace(
+        found,
+        segments=tuple(absorbed(segments, set(quiet.values()).__contains__, set(fixed))),
+        kinds=tuple((dict(found.kinds) | kinds_in(fixed)).items()),
+    )
 
 
 def _stretches(
@@ -79,26 +184,6 @@ def _overlap(segment: Segment, start: float, end: float) -> float:
 
 def _holds_middle(segment: Segment, start: float, end: float) -> bool:
     return start <= (segment.start + segment.end) / 2 <= end
-
-
-def _painted(timeline: Timeline, stretches: list[Segment]) -> Timeline:
-    """With `stretches`, which are in order and of one label, in place of what lay there."""
-    segments, under = cut_out(timeline.segments, stretches)
-    set_aside, hidden = cut_out(timeline.set_aside, stretches)
-    for stretch, touched in zip(stretches, map(add, under, hidden), strict=True):
-        level_db, level_dba = _levels(touched, stretch.start, stretch.end)
-        segments.append(replace(stretch, level_db=level_db, confidence=1.0, level_dba=level_dba))
-        if level_db != -math.inf:  # A mute keeps its level of -inf, whatever its new label.
-            mutes = (s for s in touched if s.level_db == -math.inf)
-            set_aside += cropped(mutes, stretch.start, stretch.end)
-    return replace(
-        timeline,
-        segments=tuple(sorted(segments)),
-        set_aside=tuple(sorted(set_aside)),
-        classes=tuple(dict.fromkeys([*timeline.classes, stretches[0].label])),
-        checked=united([*timeline.checked, *((s.start, s.end) for s in stretches)]),
-        end=max(timeline.end, stretches[-1].end),
-    )
 
 
 def _levels(touched: list[Segment], start: float, end: float) -> tuple[float, float]:

@@ -2,19 +2,22 @@
 
 import json
 import math
-from collections.abc import Iterable
-from dataclasses import asdict
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, fields
 from datetime import datetime
 from typing import Any, get_args
 from zoneinfo import ZoneInfo
 
+from snorehmm.core import checks
 from snorehmm.core.errors import LabelError
 from snorehmm.core.segments import (
     BUNDLED_CLASSES,
     COLUMNS,
     OPTIONAL_COLUMNS,
     ClockSource,
+    Details,
     Finding,
+    Provenance,
     Segment,
     Sleeper,
     Timeline,
@@ -25,7 +28,7 @@ from snorehmm.core.segments import (
 )
 from snorehmm.io.labels.names import spellings
 
-FORMAT, VERSION = "snorehmm-segmentation", 2
+FORMAT, VERSION = "snorehmm-segmentation", 3
 
 
 def _portable(value: float | str) -> float | str | None:
@@ -50,10 +53,13 @@ def heading(timeline: Timeline) -> dict[str, Any]:
         "start_time": began.isoformat() if began else None,
         "time_zone": getattr(began.tzinfo, "key", None) if began else None,
         "start_time_source": timeline.start_time_source,
+        "metadata_time": timeline.metadata_time and timeline.metadata_time.isoformat(),
+        "provenance": timeline.provenance and asdict(timeline.provenance),
         "classes": timeline.classes,
         "kinds": dict(timeline.kinds),
         "sleeper": timeline.sleeper and asdict(timeline.sleeper),
         "lights": timeline.lights,
+        "details": asdict(timeline.details) | {"columns": dict(timeline.details.columns)},
         "findings": [{"code": f.code, "message": f.message} for f in timeline.findings],
         "checked": timeline.checked,
         "columns": COLUMNS,
@@ -69,12 +75,10 @@ def row(segment: Segment) -> list[float | str | None]:
 
 
 def json_text(timeline: Timeline) -> str:
-    fields = [
-        f" {json.dumps(key)}: {json.dumps(value)}" for key, value in heading(timeline).items()
-    ]
+    lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in heading(timeline).items()]
     if timeline.set_aside:
-        fields.append(_table("set_aside", timeline.set_aside))
-    return "{\n" + ",\n".join([*fields, _table("segments", timeline.segments)]) + "\n}\n"
+        lines.append(_table("set_aside", timeline.set_aside))
+    return "{\n" + ",\n".join([*lines, _table("segments", timeline.segments)]) + "\n}\n"
 
 
 def _table(key: str, segments: Iterable[Segment]) -> str:
@@ -94,7 +98,7 @@ def read_json(text: str, name: str) -> Timeline:
             f"{name} is a damaged result: its version must be a plain number, such as {VERSION}, "
             f"not {json.dumps(data.get('version'))}."
         )
-    if data["version"] not in range(1, VERSION + 1):  # Version 2 only adds to version 1.
+    if data["version"] not in range(1, VERSION + 1):  # Each version only adds to the last.
         raise LabelError(
             f"{name} has format version {data['version']}, and this release reads up to "
             f"version {VERSION}. Upgrade snorehmm."
@@ -112,7 +116,7 @@ def _text(value: object) -> str:
     return value
 
 
-def _columns(names: list[str], rows: list[Any]) -> dict[str, list[Any]]:
+def _columns(names: Sequence[str], rows: list[Any]) -> dict[str, list[Any]]:
     """The fields of `Segment`, in its order. A column that a later release added is left out."""
     if len(set(names)) < len(names) or not set(COLUMNS[:3]) <= set(names):
         raise ValueError(f"its columns must name {', '.join(COLUMNS[:3])} and no name twice")
@@ -127,6 +131,16 @@ def _columns(names: list[str], rows: list[Any]) -> dict[str, list[Any]]:
     return found
 
 
+def segments_from(rows: list[Any], names: Sequence[str] = COLUMNS) -> tuple[Segment, ...]:
+    """The inverse of `row`."""
+    return tuple(map(Segment, *_columns(names, rows).values()))
+
+
+def head_from(data: dict[str, Any]) -> Timeline:
+    """The inverse of `heading`."""
+    return _timeline(data | {"segments": []})
+
+
 def _timeline(data: dict[str, Any]) -> Timeline:
     classes = tuple(map(_text, data["classes"]))
     kept = _columns(data["columns"], data["segments"])
@@ -139,9 +153,6 @@ def _timeline(data: dict[str, Any]) -> Timeline:
     segments, set_aside = (in_order(map(Segment, *c.values())) for c in (kept, filtered))
     kinds = {_text(kind): _text(label) for kind, label in dict(data.get("kinds", {})).items()}
     kinds |= kinds_in([*segments, *set_aside]) | kinds
-    began = None if data["start_time"] is None else datetime.fromisoformat(data["start_time"])
-    if began and data["time_zone"]:
-        began = began.astimezone(ZoneInfo(data["time_zone"]))
     source = data.get("start_time_source")
     extent = Segment(float(data["start"]), float(data["end"]), "")
     starts, ends = (kept[edge] + filtered[edge] for edge in ("start", "end"))
@@ -154,7 +165,7 @@ def _timeline(data: dict[str, Any]) -> Timeline:
         tuple(dict.fromkeys([*classes, *names.values()])),
         None if data["source"] is None else _text(data["source"]),
         None if data["model"] is None else _text(data["model"]),
-        began,
+        moment_from(data["start_time"], data["time_zone"]),
         tuple(Finding(_text(f["code"]), _text(f["message"])) for f in data["findings"]),
         source if source in get_args(ClockSource) else None,
         tuple(set_aside),
@@ -164,6 +175,36 @@ def _timeline(data: dict[str, Any]) -> Timeline:
         tuple(kinds.items()),
         _sleeper(data["sleeper"]) if data.get("sleeper") else None,
         (float(lights[0]), float(lights[1])) if (lights := data.get("lights")) else None,
+        _provenance(data["provenance"]) if data.get("provenance") else None,
+        details_from(data.get("details") or {}),
+        moment_from(data.get("metadata_time"), None),
+    )
+
+
+def moment_from(text: str | None, zone: str | None) -> datetime | None:
+    moment = None if text is None else datetime.fromisoformat(text)
+    return moment.astimezone(ZoneInfo(zone)) if moment and zone else moment
+
+
+def _provenance(data: dict[str, Any]) -> Provenance:
+    given = {f.name: data[f.name] for f in fields(Provenance) if f.name in data}
+    for name, value in given.items():
+        is_number = name in ("sensitivity", "delay")
+        if value is not None and not (name == "channel" and type(value) is int):
+            given[name] = float(value) if is_number else _text(value)
+    return Provenance(**given)
+
+
+def details_from(data: dict[str, Any]) -> Details:
+    given = dict(data)
+    offset, tags = given.get("calibration_db"), given.get("tags", [])
+    if isinstance(tags, str):
+        raise TypeError(f"its tags must be a list, not {tags!r}")
+    return Details(
+        tuple(map(_text, tags)),
+        _text(given.get("note", "")),
+        None if offset is None else checks.number("its calibration", offset, 0, 250),
+        tuple((_text(name), _text(cell)) for name, cell in dict(given.get("columns", {})).items()),
     )
 
 

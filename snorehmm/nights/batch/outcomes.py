@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import Any, overload
 
 from snorehmm.core import checks
 from snorehmm.core.display import figure, html_table, span_text, text_table
 from snorehmm.core.files import printable
-from snorehmm.results.measures.summary import Summary, figures
-from snorehmm.results.reading import read_labels
-from snorehmm.results.segmentation import Segmentation
+from snorehmm.core.segments import SNORE, Timeline
+from snorehmm.results.measures.summary import Summary, figures, further_columns
+from snorehmm.results.segmentation import Segmentation, wrapped
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,10 @@ class Outcome:
         The result's file, if there was an output folder.
     resumed : bool
         Whether an earlier run had already finished it.
+    sleeper : str or None
+    start_time : datetime or None
+    key : int or None
+        The night's, if the output was a journal.
     """
 
     path: Path
@@ -40,12 +45,27 @@ class Outcome:
     summary: Summary | None = field(default=None, repr=False)
     saved: Path | None = None
     resumed: bool = False
-    _result: Segmentation | None = field(default=None, repr=False)
+    sleeper: str | None = None
+    start_time: datetime | None = field(default=None, repr=False)
+    key: int | None = None
+    _columns: tuple[tuple[str, str], ...] = field(default=(), repr=False)
+    _load: Callable[[], Segmentation] | None = field(default=None, repr=False, compare=False)
 
     @property
     def result(self) -> Segmentation | None:
         """None after an error. A saved result is read again each time, to spare memory."""
-        return read_labels(self.saved) if self.saved else self._result
+        return self._load() if self._load and self.error is None else None
+
+
+def outcome_of(
+    path: Path, name: str, timeline: Timeline, load: Callable[[], Segmentation], error: str | None
+) -> Outcome:
+    result, columns = wrapped(timeline), tuple(further_columns(timeline.details).items())
+    summary = result.summary() if SNORE in result.classes and not error else None
+    began = result.start_time
+    return Outcome(
+        path, name, error, summary, None, False, result.sleeper, began, None, columns, load
+    )
 
 
 class Batch(Sequence[Outcome]):
@@ -65,7 +85,8 @@ class Batch(Sequence[Outcome]):
         Returns
         -------
         DataFrame
-            A row per night: its file, the fields of `Summary`, and any error.
+            A row per night: its file, the fields of `Summary`, any error, its sleeper and start,
+            and any further columns of the manifest.
 
         Raises
         ------
@@ -110,6 +131,9 @@ def records(batch: Batch) -> list[dict[str, Any]]:
             "file": printable(outcome.name),
             **figures(outcome.summary),
             "error": outcome.error or "",
+            "sleeper": outcome.sleeper or "",
+            "start_time": outcome.start_time.isoformat(" ") if outcome.start_time else "",
+            **dict(outcome._columns),
         }
         for outcome in batch
     ]

@@ -34,7 +34,7 @@ class ClipKeeper:
         snores = [s for s in earlier.segments if s.label == SNORE] if earlier else []
         self._levels = [s.level_db for s in snores]
         self._kept: dict[str, list[tuple[Segment, Path]]] = {kind: [] for kind in KINDS}
-        for kind, middle, path in clips.kept_clips(result):
+        for kind, middle, path in clips.kept_clips(self._folder):
             self._kept[kind] += [(s, path) for s in snores if s.start <= middle <= s.end][:1]
 
     def take(self, samples: Array, final: Sequence[Segment], pending: Sequence[Segment]) -> None:
@@ -113,7 +113,7 @@ class ClipKeeper:
 
 
 def _write_privately(path: Path, data: bytes) -> None:
-    path.parent.mkdir(0o700, exist_ok=True)
+    path.parent.mkdir(0o700, parents=True, exist_ok=True)
     scratch = path.with_name(".partial")
     with open(scratch, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
         file.write(data)

@@ -22,8 +22,9 @@ from snorehmm.io.audio import live
 from snorehmm.io.audio.live import Item, Lost, Notice, Sound
 from snorehmm.io.audio.source import silence
 from snorehmm.nights.bedside.clips import ClipKeeper
-from snorehmm.nights.bedside.keeping import NightFile, night_file
+from snorehmm.nights.bedside.keeping import JournalNight, NightFile, night_file
 from snorehmm.nights.bedside.schedule import Schedule
+from snorehmm.nights.journal.journal import Journal
 from snorehmm.results.value import timeline_of
 
 _SAVE_SECONDS, _LAST_TRIES = 30, 10
@@ -39,7 +40,10 @@ _ZEROS = "The microphone may be muted, or this program may lack permission to us
 
 @dataclass(frozen=True)
 class Plan:
-    """Results go to a `folder`, or a `file`, or nowhere. `clip_bytes` is 0 to keep no sound."""
+    """Results go to a `folder`, which may be a `journal`'s; or to a `file`, or nowhere.
+
+    `clip_bytes` is 0 to keep no sound.
+    """
 
     model: Method
     sensitivity: float = 0.5
@@ -50,6 +54,8 @@ class Plan:
     episodes: bool = False
     clip_bytes: float = 0
     channel: int | None = None
+    sleeper: str | None = None
+    journal: Journal | None = None
 
     def stream(self, rate: float) -> Stream:
         options: dict[str, Any] = {"sensitivity": self.sensitivity, "episodes": self.episodes}
@@ -128,12 +134,7 @@ class Listener:
             if self._save():
                 return
         for file in self._unsaved:
-            file.path, file.may_replace = (
-                file.path.with_stem(f"{file.path.stem}-{int(time.time())}"),
-                False,
-            )
-            file.save()
-            self._notice("save_failed", f"The night was saved as {file.path} instead.")
+            self._notice("save_failed", f"The night was saved as {file.rescue()} instead.")
 
     def _follow_clock(self) -> None:
         step = (offset := self._offset_of()) - self._offset
@@ -182,11 +183,18 @@ class Listener:
 
     def _begin_run(self) -> _Run:
         plan, file = self._plan, self._plan.file
+        self._run = run = _Run(plan.stream(self._rate), self._now, None, self._seconds)
         if plan.folder:
             night = plan.schedule.night(self._now)
             unsaved = [own for own in self._unsaved if own.path.name.startswith(str(night))]
-            file = unsaved[0] if unsaved else night_file(plan.folder, night, plan.model.name)
-        self._run = run = _Run(plan.stream(self._rate), self._now, file, self._seconds)
+            if unsaved:
+                file = unsaved[0]
+            elif plan.journal:
+                since = plan.schedule.night_start(self._now)
+                file = JournalNight(plan.journal, night, self._timeline(run), since)
+            else:
+                file = night_file(plan.folder, night, self._timeline(run))
+        run.file = file
         if file:
             run.origin = file.offset(self._timeline(run))
             if plan.clip_bytes:
@@ -256,6 +264,7 @@ class Listener:
 
     def _timeline(self, run: _Run) -> Timeline:
         timeline = timeline_of(run.stream.result).starting(self._plan.schedule.clock(run.began))
+        timeline = timeline.owned_by(self._plan.sleeper)
         gaps = Finding("gaps", f"{run.lost:,.1f} s of sound were lost, and read as silence.")
         return replace(timeline, findings=(*timeline.findings, gaps)) if run.lost else timeline
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from snorehmm.core.display import counted, listed
-from snorehmm.core.segments import GUESSED_NAMES
+from snorehmm.core.segments import GUESSED_NAMES, Timeline
 from snorehmm.nights.trends.gathering import Night
 from snorehmm.nights.trends.inference import FEWEST_NIGHTS, estimate
 
@@ -76,7 +76,8 @@ class Comparison:
     nights_needed : float
         About how many more on each side would show a difference of this size; 0 if it is clear.
     notes : tuple of str
-        Tags that come with this one, and nights that could not be used.
+        Tags that come with this one, any mix of models or settings, and nights that could not be
+        used.
     """
 
     measure: str
@@ -93,6 +94,7 @@ class Comparison:
     nights_needed: float
     notes: tuple[str, ...]
     _colours: tuple[str, str] = field(repr=False, compare=False)
+    _is_mixed: bool = field(default=False, repr=False, compare=False)
 
     @property
     def counts(self) -> tuple[int, int]:
@@ -174,6 +176,8 @@ def sentences(found: Comparison) -> list[str]:
         size += f" ({percent_text(found.percent)})"
         interval += f" ({percent_text(found.percent_low)} to {percent_text(found.percent_high)})"
     said.append(f"The difference is {size}, with a 95% interval of {interval}.")
+    if found.is_clear and found._is_mixed:
+        return [*said, "But the nights were not measured alike, which may explain it."]
     if found.is_clear:
         side = "lower" if found.difference < 0 else "higher"
         return [*said, f"So it was clearly {side} {found.names[0]}."]
@@ -213,7 +217,55 @@ def compared(
     )
     together = _together([night for night, _ in pairs], is_first, names, own_tags)
     each = tuple(values[is_first].tolist()), tuple(values[~is_first].tolist())
-    return Comparison(measure, MEASURES[measure], names, each, *found, (*together, *notes), colours)
+    mixes = mixed([night for night, _ in pairs], measure)
+    said = (*mixes, *together, *notes)
+    return Comparison(measure, MEASURES[measure], names, each, *found, said, colours, bool(mixes))
+
+
+def mixed(nights: Sequence[Night], measure: str = "snore_index") -> list[str]:
+    """A sentence for each setting in which the nights' results differ."""
+    values: dict[str, dict[object, set[int]]] = {}
+    for number, night in enumerate(nights):
+        for part in night.parts:
+            for setting, value in _settings(part.head).items():
+                values.setdefault(setting, {}).setdefault(value, set()).add(number)
+        if measure.endswith("_intensity"):
+            unit = night.summary.intensity_unit
+            values.setdefault("units of level", {}).setdefault(unit, set()).add(number)
+    # Two names for the same weights are no mix, and the same name may hide two models.
+    names, weights = values.pop("models", {}), values.pop("weights", {})
+    if len(weights) > 1 and len(weights) >= len(names):
+        named = {
+            p.head.provenance.model_digest: p.head.model
+            for n in nights
+            for p in n.parts
+            if p.head.provenance
+        }
+        values["models"] = {f"{named[str(d)]} [{d!s:.6}]": own for d, own in weights.items()}
+    elif sum(map(len, weights.values())) < len(nights):
+        values["models"] = names
+    return [
+        f"These nights mix {setting}: "
+        + listed([f"{value} ({counted(len(own), 'night')})" for value, own in found.items()])
+        + ". Analyse them all alike before you trust a difference."
+        for setting, found in values.items()
+        if len(found) > 1
+    ]
+
+
+def _settings(head: Timeline) -> dict[str, object]:
+    """A result of format 1 or 2 knows only its model's name."""
+    found: dict[str, object] = {"models": head.model or "a person's labels"}
+    if made := head.provenance:
+        found |= {
+            "weights": made.model_digest,
+            "sensitivities": f"{made.sensitivity:g}",
+            "channels": "all" if made.channel is None else made.channel,
+            "kinds of input": "recorded"
+            if made.delay is None
+            else f"live, {made.delay:g} s behind",
+        }
+    return found
 
 
 def _together(

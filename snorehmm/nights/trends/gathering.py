@@ -10,14 +10,17 @@ from statistics import median
 
 import numpy as np
 
-from snorehmm.core.clock import Moment, clock_at, is_utc, night_of, seconds_at
+from snorehmm.core.clock import Moment, clock_at, is_utc, night_of
 from snorehmm.core.display import date_text, span_text
 from snorehmm.core.errors import InvalidValueError, SnoreHMMError, SnoreHMMWarning
 from snorehmm.core.runtime.arrays import Array
 from snorehmm.core.segments import SNORE, Timeline
-from snorehmm.nights.trends.diary import Diary, Entry
-from snorehmm.nights.trends.sources import Source, joined, overlaps, replaced
-from snorehmm.nights.trends.tags import alike, tag_key
+from snorehmm.nights.importing import versions
+from snorehmm.nights.importing.diary import Diary, Evening
+from snorehmm.nights.importing.facts import in_the_evening
+from snorehmm.nights.importing.sources import Source
+from snorehmm.nights.importing.tags import alike, tag_key
+from snorehmm.results.joining import joined
 from snorehmm.results.measures.intensity import Calibration
 from snorehmm.results.measures.night import Measures
 from snorehmm.results.measures.selection import Names
@@ -27,6 +30,9 @@ from snorehmm.results.measures.windows import Windows
 # A night is left out if less was heard than this share of a usual one, and than these hours.
 _LEAST_SHARE, _ENOUGH_HOURS = 1 / 3, 3.0
 _BIN_SECONDS, _BINS = 300, 576
+_DATING = (
+    "Segment it with start_time= (--start-time), or put a date in its name: 20260328_2310.m4a."
+)
 
 
 @dataclass(frozen=True)
@@ -41,30 +47,26 @@ class Settings:
     min_hours: float | None = None
     zone: tzinfo | None = None
 
-    def entry(self, timeline: Timeline) -> Entry:
+    def entry(self, timeline: Timeline) -> Evening:
         day = night_of(timeline)
-        return (day and (self.diary or {}).get(day)) or Entry()
+        return (day and (self.diary or {}).get(day)) or Evening()
 
     def lit(self, timeline: Timeline) -> Measures:
         """With the lights off."""
         entry, whole = self.entry(timeline), Measures(timeline, self.snore)
-        off = _in_the_evening(entry.lights_off, timeline) if entry.lights_off else self.lights_off
+        off = in_the_evening(entry.lights_off, timeline) if entry.lights_off else self.lights_off
         return whole.lights_out(off, entry.lights_on or self.lights_on)
 
     def summary(self, timeline: Timeline, lit: Measures) -> Summary:
         basis = "recording" if lit.timeline is timeline else "sleep"
         return summarise(lit, basis, self.calibration)
 
-
-def _in_the_evening(moment: time, timeline: Timeline) -> time:
-    """People write 11:15 for lights off. It is 23:15, if the recording holds only that."""
-    middle = (timeline.start + timeline.end) / 2
-
-    def distance(own: time) -> float:
-        return abs(seconds_at("lights_off", own, timeline.start_time, middle) - timeline.start)
-
-    later = moment.replace(hour=(moment.hour + 12) % 24)
-    return min(moment, later, key=distance) if 7 <= moment.hour <= 12 else moment
+    def leaves_alone(self, head: Timeline) -> bool:
+        """Whether this night's figures are the same as with no settings at all."""
+        entry, began = self.entry(head), head.start_time
+        given = self.lights_off, self.lights_on, self.calibration, entry.lights_off, entry.lights_on
+        is_on_clock = not (self.zone and began) or began.tzinfo == self.zone
+        return self.snore == SNORE and is_on_clock and all(own is None for own in given)
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,19 @@ class Gathered:
 Measured = tuple[Summary, Array] | SnoreHMMError
 
 
+@dataclass(eq=False)
+class Summarised(Source):
+    """A result whose head and figures are known without reading it, as in a journal."""
+
+    figures: Measured | None = None
+
+
+def _read(source: Source, settings: Settings) -> Measured:
+    if isinstance(source, Summarised) and source.figures and settings.leaves_alone(source.head):
+        return source.figures
+    return measured_night(source.read(settings.zone), settings)
+
+
 def gathered(
     sources: Iterable[Source],
     settings: Settings,
@@ -112,7 +127,7 @@ def gathered(
     unread = {}
     for source in sources:
         try:
-            measured[source] = _measured(source.read(settings.zone), settings)
+            measured[source] = _read(source, settings)
         except SnoreHMMError as error:
             if is_strict:
                 raise
@@ -127,7 +142,7 @@ def gathered(
     return found
 
 
-def _measured(timeline: Timeline, settings: Settings) -> Measured:
+def measured_night(timeline: Timeline, settings: Settings) -> Measured:
     try:
         lit = settings.lit(timeline)
     except InvalidValueError as error:  # The lights may lie within another part of the night.
@@ -149,11 +164,13 @@ def _measured(timeline: Timeline, settings: Settings) -> Measured:
 
 
 def _fill(found: Gathered, measured: dict[Source, Measured]) -> None:
-    settings, gone = found.settings, dict(replaced(list(measured)))
+    settings, gone = found.settings, dict(versions.replaced(list(measured)))
     for source, better in gone.items():
         better.tags = better.tags or source.tags
         found.leave_out(source.name, f"{better.name} replaces it.")
     found.sources = {source: own for source, own in measured.items() if source not in gone}
+    for source in [*versions.completed(gone), *versions.doubted(list(found.sources))]:
+        found.sources[source] = _read(source, settings)
     groups = _by_evening(found)
     days = Counter(night_of(parts[0].head) for parts in groups)
     nights = []
@@ -163,13 +180,16 @@ def _fill(found: Gathered, measured: dict[Source, Measured]) -> None:
         name = first.name
         if day and first.began and not first.is_named:
             name = date_text(day) + f", {first.began:%H:%M}" * (days[day] > 1)
-        own = _measured(joined(p.load() for p in parts), settings) if parts[1:] else measured[first]
+        own = found.sources[first]
+        if parts[1:]:
+            own = measured_night(joined(p.load() for p in parts), settings)
         if day is None and settings.diary is not None:
-            found.leave_out(name, "It has no date, so the diary cannot tag it.")
+            found.leave_out(name, f"It has no date, so the diary cannot tag it. {_DATING}")
         elif isinstance(own, SnoreHMMError):
             found.leave_out(name, str(own))
         else:
-            tags = (*(tag for p in parts for tag in p.tags), *settings.entry(first.head).tags)
+            given = (tag for p in parts for tag in (*p.tags, *p.head.details.tags))
+            tags = (*given, *settings.entry(first.head).tags)
             nights.append(Night(name, day, tags, tuple(parts), *own))
     usual = median(map(_recorded, nights)) if nights else 0
     for night, tags in zip(nights, alike([n.tags for n in nights]), strict=True):
@@ -216,19 +236,20 @@ def _by_evening(found: Gathered) -> Sequence[list[Source]]:
         if (began := s.began)
     ]
     groups: list[list[Source]] = []
-    evening = None
+    evening, apart = None, versions.strangers(list(found.sources))
     for *_, source in sorted(dated):
         last = groups[-1][-1] if evening == night_of(source.head) else None
         evening = night_of(source.head)
-        if last and overlaps(last, source):
+        if last and source.later_start and versions.overlaps(last.head, source.head):
             source.head = replace(source.head, start_time=source.later_start)
         if (
             last is None
             or source.is_named
+            or frozenset((last, source)) in apart
             or (source.tags and last.tags and source.tags != last.tags)
         ):
             groups.append([source])
-        elif not overlaps(last, source):
+        elif not versions.overlaps(last.head, source.head):
             groups[-1].append(source)
         else:
             shorter, groups[-1][-1] = sorted(

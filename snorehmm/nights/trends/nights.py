@@ -24,18 +24,19 @@ from snorehmm.core.display import (
     text_table,
 )
 from snorehmm.core.errors import InvalidTypeError, InvalidValueError, SnoreHMMWarning
-from snorehmm.core.files import PathLike, as_path
+from snorehmm.core.files import PathLike
 from snorehmm.core.runtime.executors import Progress, progress_bar
 from snorehmm.core.segments import SNORE, Timeline
-from snorehmm.nights.trends import diary
+from snorehmm.nights.importing import diary, sources as importing
+from snorehmm.nights.importing.dates import plain_date
+from snorehmm.nights.importing.sources import Source, Subfolders
+from snorehmm.nights.importing.tags import Tags, checked_tags, named_ticks, tag_key, values_of
 from snorehmm.nights.trends.comparison import MEASURES, Comparison, compared
-from snorehmm.nights.trends.dates import plain_date
 from snorehmm.nights.trends.gathering import Gathered, Night, Settings, gathered, warn_of_utc
-from snorehmm.nights.trends.sources import Source, joined, of_file, paths_in
-from snorehmm.nights.trends.tags import Tags, checked_tags, named_ticks, tag_key, values_of
+from snorehmm.results.joining import joined
 from snorehmm.results.measures.intensity import Calibration
 from snorehmm.results.measures.selection import Names
-from snorehmm.results.measures.summary import Summary, figures
+from snorehmm.results.measures.summary import Summary, figures, further_columns
 from snorehmm.results.plots import colours
 from snorehmm.results.segmentation import Segmentation, wrapped
 from snorehmm.results.value import timeline_of
@@ -53,8 +54,8 @@ class Nights(Sequence[Segmentation]):
     """Many nights of one sleeper, in order of time, to tabulate, plot and compare.
 
     A night belongs to its evening, so one that starts at 00:20 is of the day before. Results of
-    one evening are joined, and a corrected result replaces its original. What is left out is
-    named in `left_out`, and in a warning.
+    one evening are joined, and the newest corrected copy replaces its original. What is left out
+    is named in `left_out`, and in a warning. For a journal's nights, see `Journal.nights`.
 
     Parameters
     ----------
@@ -65,7 +66,10 @@ class Nights(Sequence[Segmentation]):
     lights_off, lights_on, calibration, snore
         As for `Segmentation.summary`. A diary's own lights come first.
     sleeper : str, optional
-        Whose nights, if the results are of two.
+        Whose nights, if the results are of several.
+    subfolders : {"sleepers", "one-sleeper"}, optional
+        Whether each subfolder is a sleeper, named after it, or all are one person's. Needed only
+        if two subfolders cover the same time, and their results name no sleeper.
     min_hours : float, optional
         A night of which less was heard is left out. By default that is a third of a usual night,
         and at most 3 hours.
@@ -82,7 +86,7 @@ class Nights(Sequence[Segmentation]):
     LabelError
         If the diary cannot be read for certain.
     ValueError
-        If no night is left.
+        If no night is left, or the results may be of several people.
 
     Examples
     --------
@@ -102,6 +106,7 @@ class Nights(Sequence[Segmentation]):
         calibration: Calibration | None = None,
         snore: Names = SNORE,
         sleeper: str | None = None,
+        subfolders: Subfolders | None = None,
         min_hours: float | None = None,
         day_first: bool | None = None,
         time_zone: Zone | None = None,
@@ -110,7 +115,7 @@ class Nights(Sequence[Segmentation]):
     ) -> None:
         if min_hours is not None:
             checks.number("min_hours", min_hours, 0)
-        sources = sources_of(nights, model)
+        sources = sources_of(nights, model, subfolders)
         entries = tagged(sources, tags, day_first)
         settings = Settings(
             entries, lights_off, lights_on, calibration, snore, min_hours, checked_zone(time_zone)
@@ -122,12 +127,7 @@ class Nights(Sequence[Segmentation]):
                 f"These results are of different sleepers: {checks.quoted(by_sleeper)}. Choose one "
                 f"with sleeper= (--sleeper), or keep each one's in a folder of their own."
             )
-        if sleeper is not None:
-            checks.instance("sleeper", sleeper, str)
-            sleeper = {tag_key(name): name for name in by_sleeper if name}.get(
-                tag_key(sleeper), sleeper
-            )
-            checks.one_of("sleeper", sleeper, list(filter(None, by_sleeper)))
+        sleeper = None if sleeper is None else sleeper_among(by_sleeper, sleeper)
         self._found = by_sleeper[sleeper or next(iter(by_sleeper))]
         for source in by_sleeper[None].sources if sleeper and None in by_sleeper else ():
             self._found.leave_out(source.name, "It does not say whose night it is.")
@@ -167,8 +167,8 @@ class Nights(Sequence[Segmentation]):
         Returns
         -------
         DataFrame
-            ``date`` (of the evening), ``start_time``, ``tags``, ``source``, and the figures of
-            `Summary`.
+            ``date`` (of the evening), ``start_time``, ``tags``, ``source``, the figures of
+            `Summary`, ``sleeper``, and any further columns of a manifest.
 
         Raises
         ------
@@ -182,6 +182,8 @@ class Nights(Sequence[Segmentation]):
                 "tags": night.tags,
                 "source": ", ".join(part.name for part in night.parts),
                 **figures(night.summary),
+                "sleeper": night.parts[0].sleeper,
+                **further_columns(night.parts[0].head.details),
             }
             for night in self._nights
         )
@@ -288,29 +290,19 @@ class Nights(Sequence[Segmentation]):
         return html_table(night_rows(self._nights))
 
 
-def sources_of(nights: Any, model: ModelLike | None = None) -> list[Source]:
+def sleeper_among(names: Iterable[str | None], wanted: str) -> str:
+    """`wanted` as the results spell it."""
+    checks.instance("sleeper", wanted, str)
+    known = {tag_key(name): name for name in names if name}
+    checks.one_of("sleeper", found := known.get(tag_key(wanted), wanted), known.values())
+    return found
+
+
+def sources_of(
+    nights: Any, model: ModelLike | None = None, subfolders: Subfolders | None = None
+) -> list[Source]:
     """`model` is for the recordings among them."""
-    if isinstance(nights, Mapping):
-        return [_held(str(name), night, True) for name, night in nights.items()]
-    items = [nights] if isinstance(nights, str | os.PathLike | Segmentation) else nights
-    checks.instance("nights", items, Iterable)
-    sources = []
-    for number, item in enumerate(items, 1):
-        if isinstance(item, str | os.PathLike):
-            folder = as_path(item) if as_path(item).is_dir() else None
-            sources += [
-                of_file(path, folder, partial(_segmented, model)) for path in paths_in(item)
-            ]
-        else:
-            result = getattr(item, "result", item)  # An outcome of `segment_many`.
-            sources.append(_held(timeline_of(result).source or f"Night {number}", result, False))
-    if not sources:
-        raise InvalidValueError("At least one night is needed.")
-    return sources
-
-
-def _held(name: str, night: Segmentation, is_named: bool) -> Source:
-    return Source(name, partial(timeline_of, night), is_named=is_named)
+    return importing.sources_of(nights, partial(_segmented, model), subfolders)
 
 
 def _segmented(model: ModelLike | None, path: Path) -> Timeline:

@@ -10,7 +10,7 @@ from snorehmm.core import checks
 from snorehmm.core.clock import night_of
 from snorehmm.core.display import date_text
 from snorehmm.core.segments import SNORE
-from snorehmm.nights.trends.tags import Tags, checked_tags
+from snorehmm.nights.importing.tags import Tags, checked_tags
 from snorehmm.results.measures.intensity import Calibration
 from snorehmm.results.measures.selection import Names
 from snorehmm.results.segmentation import Segmentation

@@ -47,11 +47,11 @@ def clip_name(kind: str, snore: Segment) -> str:
     return f"{kind.lower().replace(' ', '-')}-{(snore.start + snore.end) / 2:.2f}.wav"
 
 
-def kept_clips(result: Path) -> list[tuple[str, float, Path]]:
+def kept_clips(folder: Path) -> list[tuple[str, float, Path]]:
     """Each one's kind, the middle of its snore in seconds, and its file."""
     found = [
         (kind, float(match[2]), path)
-        for path in clip_folder(result).glob("*.wav")
+        for path in folder.glob("*.wav")
         if (match := _NAME.fullmatch(path.name))
         and (kind := match[1].replace("-", " ").capitalize()) in KINDS
     ]

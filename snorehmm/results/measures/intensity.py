@@ -11,7 +11,7 @@ import numpy as np
 
 from snorehmm.core import checks
 from snorehmm.core.runtime.arrays import Array
-from snorehmm.core.segments import Segment
+from snorehmm.core.segments import Segment, Timeline
 
 # Dafna et al. (2013): under 40, 40 to 55, and over 55 dB.
 SOUND_PRESSURE_EDGES = (40.0, 55.0)
@@ -32,6 +32,18 @@ class Calibration:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "offset_db", checks.number("offset_db", self.offset_db, 0, 250))
+
+
+def calibration_of(timeline: Timeline, given: Calibration | None) -> Calibration | None:
+    """The caller's; or else the night's own, from a manifest or a journal."""
+    own = timeline.details.calibration_db
+    return Calibration(own) if given is None and own is not None else given
+
+
+def offset_of(calibration: Calibration | None) -> float | None:
+    if calibration is not None:
+        checks.instance("calibration", calibration, Calibration)
+    return calibration.offset_db if calibration else None
 
 
 def unit(calibration: Calibration | None) -> str:

@@ -96,6 +96,7 @@ def with_levels(timeline: Timeline, reader: Reader) -> Timeline:
         source=reader.source or timeline.source,
         start_time=timeline.start_time or reader.start_time,
         start_time_source=timeline.start_time_source or reader.start_time_source,
+        metadata_time=timeline.metadata_time or reader.metadata_time,
         findings=tuple(
             dict.fromkeys([*timeline.findings, *reader.findings, *conditioner.findings()])
         ),

@@ -12,7 +12,7 @@ import numpy as np
 
 from snorehmm.core.display import figure, html_table, span_text, strict_json, text_table
 from snorehmm.core.runtime.arrays import Array
-from snorehmm.core.segments import COUGH, SPEECH
+from snorehmm.core.segments import COUGH, SPEECH, Details
 from snorehmm.results.measures import episodes, intensity
 from snorehmm.results.measures.heard import covered
 from snorehmm.results.measures.intensity import Calibration
@@ -23,6 +23,16 @@ _BASES = {
     "sleep": ("Lights off", "with the lights off"),
     "part": ("This part", "of this part"),
 }
+_OWN_COLUMNS = (
+    "key",
+    "date",
+    "start_time",
+    "source",
+    "model",
+    "sensitivity",
+    "corrections",
+    "error",
+)
 _OPEN_ENDED = (
     "The label file does not say how long the recording is. It was taken to end with the last "
     "label, so the snore index may be too high: give duration= (--duration)."
@@ -201,8 +211,15 @@ def figures(summary: Summary | None) -> dict[str, Any]:
     return cells | {"warnings": " ".join(summary.warnings) if summary else ""}
 
 
+def further_columns(details: Details) -> dict[str, str]:
+    """A manifest's own columns. One that has the name of a column of ours is marked."""
+    taken = {*figures(None), *_OWN_COLUMNS}
+    return {f"manifest_{n}" if n in taken else n: cell for n, cell in details.columns}
+
+
 def summarise(night: Measures, basis: str, calibration: Calibration | None) -> Summary:
     snores, timeline, heard = night.snores, night.timeline, night.heard_seconds
+    calibration = intensity.calibration_of(timeline, calibration)
     runs, pauses, windows = episodes.episodes(snores), night.pauses(), night.windows()
     snoring = float(sum(run.duration - covered(night.unheard, run.start, run.end) for run in runs))
     intervals, levels = episodes.intervals(runs), intensity.levels(snores, calibration)

@@ -14,7 +14,7 @@ import snorehmm
 from snorehmm import Nights, Segment, SnoreHMMWarning, Stream, read_labels, synthetic
 from snorehmm.core.errors import FileAccessError
 from snorehmm.io.audio.live import Lost, Sound
-from snorehmm.io.labels import files
+from snorehmm.nights.bedside import keeping
 from snorehmm.nights.bedside.clips import ClipKeeper
 from snorehmm.nights.bedside.keeping import NightFile, locked_folder
 from snorehmm.nights.bedside.listener import Listener, Plan
@@ -122,7 +122,7 @@ def test_a_failed_save_is_told_once_and_tried_again(tmp_path, sound, monkeypatch
 
     bedside = Bedside(None, 2026, 3, 1, 23, file=NightFile(tmp_path / "a.json"))
     with monkeypatch.context() as patch, pytest.warns(SnoreHMMWarning, match="trying again"):
-        patch.setattr(files, "write", refuse)
+        patch.setattr(keeping, "replacing", refuse)
         bedside.hear(sound)
     assert (bedside.codes(), list(tmp_path.iterdir())) == (["save_failed"], [])
     bedside.hear(sound[: 25 * RATE])
@@ -132,10 +132,10 @@ def test_a_failed_save_is_told_once_and_tried_again(tmp_path, sound, monkeypatch
 def test_clips_are_private_capped_and_in_the_report(tmp_path, sound):
     for day in (1, 2):
         Bedside(tmp_path, 2026, 3, day, 23, clip_bytes=8e5).hear(sound).listener.close()
-    kept = kept_clips(tmp_path / "2026-03-02.json")
+    kept = kept_clips(tmp_path / "2026-03-02.clips")
     assert [kind for kind, *_ in kept].count("Loudest") == 3
     assert sum(path.stat().st_size for path in tmp_path.rglob("*.wav")) <= 8e5
-    assert len(kept_clips(tmp_path / "2026-03-01.json")) < len(kept)
+    assert len(kept_clips(tmp_path / "2026-03-01.clips")) < len(kept)
     if os.name == "posix":
         assert [stat.S_IMODE(p.stat().st_mode) for p in (kept[0][2], kept[0][2].parent)] == [
             0o600,
@@ -152,7 +152,7 @@ def test_no_clip_is_kept_near_speech(tmp_path):
     for now in range(90):
         final = [s for s in (*sounds, talk) if s.end == now - 2]
         keeper.take(np.ones((100, 1), "f4"), final, [Segment(now, now + 1, "silence")])
-    assert [middle for _, middle, _ in kept_clips(tmp_path / "a.json")] == [5.5, 50.5]
+    assert [middle for _, middle, _ in kept_clips(tmp_path / "a.clips")] == [5.5, 50.5]
 
 
 def test_a_stream_tells_the_episodes_that_its_result_has():
@@ -171,3 +171,46 @@ def test_a_stream_tells_the_episodes_that_its_result_has():
     assert 10 < ends[0][0] - episodes[0].end < 19
     beats = [e.snoring_seconds for _, e in events if e.event == "heartbeat"]
     assert (len(beats), 50 < beats[6] < 70, beats[13]) == (18, True, 0)
+
+
+def first_snore(night):
+    return night.snores[0].start, night.snores[0].end
+
+
+def test_a_correction_of_tonights_file_outlives_the_next_saves(tmp_path, sound):
+    bedside, path = Bedside(tmp_path, 2026, 3, 1, 23).hear(sound), tmp_path / "2026-03-01.json"
+    span = first_snore(read_labels(path))
+    read_labels(path).relabel(*span, "other").save(path, overwrite=True)
+    bedside.hear(sound).listener.close()
+    night = read_labels(path)
+    assert (night.duration, night.checked, len(night.snores)) == (140, (span,), 31)
+
+
+def test_a_download_from_the_middle_of_the_night_corrects_the_whole_of_it(tmp_path, sound):
+    bedside = Bedside(tmp_path, 2026, 3, 1, 23).hear(sound)
+    early = read_labels(tmp_path / "2026-03-01.json")
+    early.relabel(*first_snore(early), "other").save(tmp_path / "2026-03-01.checked.json")
+    bedside.hear(sound).listener.close()
+    nights = Nights(tmp_path)
+    assert (nights[0].duration, nights.summaries[0].snore_count) == (140, 31)
+    journal = snorehmm.Journal(tmp_path / ".journal")
+    (key,) = journal.import_files(tmp_path)
+    assert (journal[key].duration, len(journal[key].snores)) == (140, 31)
+
+
+def test_listening_into_a_journal_while_it_is_corrected_and_across_a_restart(tmp_path, sound):
+    journal = snorehmm.Journal(tmp_path)
+    options = {"journal": journal, "sleeper": "ann", "clip_bytes": 1e6}
+    bedside = Bedside(tmp_path, 2026, 3, 1, 23, **options).hear(sound)
+    (key,) = journal
+    journal.relabel(key, *first_snore(journal[key]), "other")
+    journal.edit(key, tags=["wine"])
+    bedside.hear(sound).listener.close()
+    Bedside(tmp_path, 2026, 3, 2, 1, **options).hear(sound).listener.close()
+    (entry,) = journal.entries("ann")
+    assert (entry.tags, entry.summary.snore_count) == (("wine",), 47)
+    assert (entry.summary.heard_seconds, entry.provenance.delay) == (210, 3)
+    assert entry.kept_bytes > 0
+    journal.undo(key)
+    journal.delete_sound(key)
+    assert (len(journal[key].snores), list(tmp_path.rglob("*.wav"))) == (48, [])

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
+from snorehmm.core import checks
 from snorehmm.core.errors import InvalidValueError
 from snorehmm.io.labels.names import folded, tidy
 from snorehmm.io.spreadsheet import restored
@@ -59,6 +60,15 @@ def checked_tags(tags: Tags | None, count: int) -> list[tuple[str, ...]]:
     if tags is not None and (isinstance(tags, str) or len(tags) != count):
         raise InvalidValueError(f"tags must be a list of {count}, one per night, not {tags!r}.")
     return alike(named_ticks(tags, [None] * count if tags is None else list(tags)))
+
+
+def given_tags(tags: str | Iterable[str] | None) -> tuple[str, ...]:
+    """One night's, as a caller gave them. Text is one tag, whatever it holds."""
+    checks.instance("tags", tags or (), Iterable)
+    own = [tags] if isinstance(tags, str) else list(tags or ())
+    for tag in own:
+        checks.instance("A tag", tag, str)
+    return alike([own])[0]
 
 
 def alike(tags: Sequence[Iterable[str]]) -> list[tuple[str, ...]]:

@@ -78,6 +78,17 @@ def plain_date(text: str) -> date | None:
     return None if found.rest else found.readings.get("plain")
 
 
+def names_day_or_month(text: str, day: date) -> bool:
+    """Whether a folder's name, such as 2026-03, March or 28, could be that of `day`."""
+    words = re.findall(r"[^\W\d_]+", text.casefold())
+    if words:
+        return any(day.month in (_MONTHS.get(word[:4]), _MONTHS.get(word[:3])) for word in words)
+    numbers = re.findall(r"\d+", text)
+    return f"{day:%Y%m}" in text or any(
+        len(n) < 3 and int(n) in (day.day, day.month) for n in numbers
+    )
+
+
 def _is_weekday(word: str, weekdays: Sequence[str]) -> bool:
     word = word.strip("().,: ").casefold()
     return len(word) > 1 and any(name.startswith(word) for name in " ".join(weekdays).split())

@@ -14,8 +14,9 @@ from snorehmm.core.clock import evening_of
 from snorehmm.core.errors import LabelError, SnoreHMMWarning
 from snorehmm.core.files import PathLike, open_to_read, printable, text_of
 from snorehmm.io.labels.cells import Line
-from snorehmm.nights.trends.dates import dated, plain_date, time_of_day
-from snorehmm.nights.trends.tags import NO_TAG, named_ticks, split_tags, tick, values_of
+from snorehmm.io.spreadsheet import restored
+from snorehmm.nights.importing.dates import dated, plain_date, time_of_day
+from snorehmm.nights.importing.tags import NO_TAG, named_ticks, split_tags, tick, values_of
 
 _MOST_BYTES = 2**24
 # The headings of each role, with the likeliest first. "Start" and "sleep notes" are Sleep Cycle's.
@@ -29,13 +30,14 @@ _FREE_TEXT = "notes?|comments?|remarks?"
 
 
 @dataclass(frozen=True)
-class Entry:
+class Evening:
     tags: tuple[str, ...] = ()
     lights_off: time | None = None
     lights_on: time | None = None
+    note: str = ""
 
 
-Diary = dict[date, Entry]
+Diary = dict[date, Evening]
 
 
 class _Columns(NamedTuple):
@@ -46,6 +48,7 @@ class _Columns(NamedTuple):
     ticks: list[int]
     off: int | None = None
     on: int | None = None
+    note: int | None = None
 
 
 def by_date(tags: Any) -> Diary:
@@ -58,7 +61,7 @@ def by_date(tags: Any) -> Diary:
         if day is None:
             raise LabelError(f"Tags must be indexed by dates such as 2026-03-28, not {key!r}.")
         found = [tag for text in own for tag in split_tags(text)]
-        diary[day] = Entry((*diary.get(day, Entry()).tags, *found))
+        diary[day] = Evening((*diary.get(day, Evening()).tags, *found))
     return diary
 
 
@@ -66,7 +69,7 @@ def read_diary(path: PathLike, day_first: bool | None) -> Diary:
     name = printable(path)
     header, body = _table(path)
     columns = _columns(header, body, name)
-    is_start = _word(_cell(header, columns.date)) == "start"
+    is_start = heading_words(_cell(header, columns.date)) == "start"
     days, diary = _dates(body, columns.date, day_first, name), Diary()
     for day, (line, cells) in zip(days, body, strict=True):
         try:
@@ -75,25 +78,33 @@ def read_diary(path: PathLike, day_first: bool | None) -> Diary:
                 day = evening_of(datetime.combine(day, time_of_day(began)))
         except ValueError as error:
             raise LabelError(f"{name}, line {line}: {error}") from None
-        old = diary.get(day, Entry())
-        diary[day] = Entry(
-            (*old.tags, *new.tags), new.lights_off or old.lights_off, new.lights_on or old.lights_on
+        old = diary.get(day, Evening())
+        diary[day] = Evening(
+            (*old.tags, *new.tags),
+            new.lights_off or old.lights_off,
+            new.lights_on or old.lights_on,
+            "\n".join(filter(None, [old.note, new.note])),
         )
     return diary
 
 
-def _table(path: PathLike) -> tuple[list[str], list[Line]]:
-    """The header, which is empty if there is none, and the rows."""
+def sheet_text(path: PathLike) -> str:
+    """The text of a diary or a manifest."""
     name = printable(path)
     with open_to_read(path) as file:
         data = file.read(_MOST_BYTES + 1)
     if len(data) > _MOST_BYTES:
-        raise LabelError(f"{name} is too large: a diary may be up to {_MOST_BYTES >> 20} MB.")
+        raise LabelError(f"{name} is too large: it may be up to {_MOST_BYTES >> 20} MB.")
     if data.startswith((b"PK\3\4", b"\xd0\xcf")):
         raise LabelError(f"{name} is a spreadsheet's own file. Save it as CSV.")
-    text = text_of(data, name, LabelError)
+    return text_of(data, name, LabelError)
+
+
+def _table(path: PathLike) -> tuple[list[str], list[Line]]:
+    """The header, which is empty if there is none, and the rows."""
+    name, text = printable(path), sheet_text(path)
     try:
-        lines = max((list(_lines(text, delimiter)) for delimiter in "\t;|,"), key=_fitness)
+        lines = max((list(rows_of(text, delimiter)) for delimiter in "\t;|,"), key=_fitness)
     except csv.Error as error:
         raise LabelError(f"{name} cannot be read as a table ({error}).") from error
     first = next((n for n in range(len(lines)) if _begins_rows(lines, n)), None)
@@ -120,7 +131,7 @@ def _cell(cells: list[str], at: int | None) -> str:
     return cells[at] if at is not None and at < len(cells) else ""
 
 
-def _entry(header: list[str], cells: list[str], columns: _Columns) -> Entry:
+def _entry(header: list[str], cells: list[str], columns: _Columns) -> Evening:
     """Raises ValueError."""
     tags = split_tags(rest := dated(cells[columns.date]).rest)
     if re.match(r"\d\d?:\d\d", rest) or (tags and None not in map(tick, rest.split())):
@@ -130,7 +141,7 @@ def _entry(header: list[str], cells: list[str], columns: _Columns) -> Entry:
     if spilled and len(header) > 1 and len(header) - 1 not in columns.tags:
         raise ValueError("it has more cells than the header. Quote tags with commas.")
     for at in sorted({*columns.tags, *(at for at in spilled if at > columns.date)}):
-        is_sleep_cycle = _word(_cell(header, at)) == "sleep notes"
+        is_sleep_cycle = heading_words(_cell(header, at)) == "sleep notes"
         tags += split_tags(
             _cell(cells, at).replace(":", ",") if is_sleep_cycle else _cell(cells, at)
         )
@@ -139,21 +150,26 @@ def _entry(header: list[str], cells: list[str], columns: _Columns) -> Entry:
             raise ValueError(f"{cells[at]!r} under {header[at]!r} is neither yes nor no.")
         tags += [header[at]] * is_ticked
     off, on = (_cell(cells, at) for at in (columns.off, columns.on))
-    return Entry(
-        tuple(tags), *(None if t.casefold() in NO_TAG else time_of_day(t) for t in (off, on))
+    dark, light = (None if t.casefold() in NO_TAG else time_of_day(t) for t in (off, on))
+    return Evening(tuple(tags), dark, light, restored(_cell(cells, columns.note)))
+
+
+def rows_of(text: str, delimiter: str, strict: bool = False) -> Iterator[Line]:
+    """Each row that holds something, with the line on which it begins. May raise `csv.Error`."""
+    reader = csv.reader(
+        io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
     )
-
-
-def _lines(text: str, delimiter: str) -> Iterator[Line]:
-    """Each row, with the line on which it begins."""
-    reader, line = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 1
-    for raw in reader:
-        cells = [cell.strip() for cell in raw]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            yield line, cells
-        line = reader.line_num + 1
+    line = 1
+    try:
+        for raw in reader:
+            cells = [cell.strip() for cell in raw]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise csv.Error(f"line {line}: {error}") from error
 
 
 def _fitness(lines: list[Line]) -> tuple[int, int]:
@@ -167,13 +183,13 @@ def _date_column(cells: list[str]) -> int:
     return next((at for at, cell in enumerate(cells) if dated(cell).readings), -1)
 
 
-def _word(heading: str) -> str:
+def heading_words(heading: str) -> str:
     return " ".join(re.sub(r"\(.*\)|[\W_]", " ", heading.casefold()).split())
 
 
 def _headings(cells: list[str]) -> dict[str, list[int]]:
     """The columns that are headed as each role, with the likeliest first."""
-    words = list(map(_word, cells))
+    words = list(map(heading_words, cells))
     return {
         role: [at for own in patterns for at, word in enumerate(words) if re.fullmatch(own, word)]
         for role, patterns in _ROLES.items()
@@ -208,7 +224,9 @@ def _columns(header: list[str], body: list[Line], name: str) -> _Columns:
         for role in ("off", "on")
     )
     rest = [at for at in range(len(header)) if at not in (day, off, on)]
-    free = [at for at in rest if header[at] and not re.fullmatch(_FREE_TEXT, _word(header[at]))]
+    free = [
+        at for at in rest if header[at] and not re.fullmatch(_FREE_TEXT, heading_words(header[at]))
+    ]
     ticks = [at for at in free if _are_ticks(values[at])]
     tags = [at for at in headed["tags"] if at not in ticks]
     if not header:
@@ -217,11 +235,12 @@ def _columns(header: list[str], body: list[Line], name: str) -> _Columns:
         tags = rest
     if len(header) > 1 and not (tags or ticks or headed["off"] or headed["on"]):
         raise LabelError(f"{name} has no column headed 'tags', 'lights off' or 'lights on'.")
-    if unused := [at for at in rest if at not in {*tags, *ticks} and values[at]]:
+    note = next((at for at in rest if header[at] and at not in {*free, *tags}), None)
+    if unused := [at for at in rest if at not in {*tags, *ticks, note} and values[at]]:
         names = checks.quoted([header[at] or f"column {at + 1}" for at in unused])
         message = f"{name}: passed over, as they hold no tags, ticks or lights: {names}."
         warnings.warn(message, SnoreHMMWarning, stacklevel=2)
-    return _Columns(day, tags, ticks, off, on)
+    return _Columns(day, tags, ticks, off, on, note)
 
 
 def _are_numbers(cells: Iterable[str]) -> bool:

@@ -1,0 +1,1 @@
+"""The journal: every night's owner, date, result and corrections, in one SQLite file."""
