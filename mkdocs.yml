@@ -38,7 +38,7 @@ plugins:
             show_source: false
 nav:
   - Home: index.md
-  - Nights: [recording.md, couples.md, checking.md, measures.md, nights.md, formats.md]
+  - Nights: [recording.md, couples.md, checking.md, measures.md, journal.md, nights.md, study.md, formats.md]
   - Programs: [live.md, bedside.md, embedding.md]
   - Research: [training.md, fields.md, toolkit.md, method.md, detectors.md]
   - Evidence: [model-card.md, benchmarks.md, metrics.md, citations.md]

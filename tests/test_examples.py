@@ -40,7 +40,9 @@ PAGE_CHECKS = {
     "live.md": lambda v: [(s.label, s.end) for s in v.rest] == [("silence", 5)],
     "measures.md": lambda v: v.calibration.offset_db == pytest.approx(94 + 23.01, abs=0.1),
     "nights.md": lambda v: v.effect.values[0] == (65,) and v.asleep.summary().heard_seconds == 3000,
-    "recording.md": lambda v: len(v.joined.snores) == 2 * len(v.batch[0].result.snores),
+    "recording.md": lambda v: len(v.joined.snores) == 2 * SNORES,
+    "study.md": lambda v: v.batch[0].summary.snore_count == SNORES,
+    "journal.md": lambda v: len(v.journal[v.key].snores) == SNORES - 1,
     "toolkit.md": lambda v: np.mean(np.equal(v.found, v.labels)) > 0.95,
     "training.md": lambda v: v.scores.events["snore"].f1 == 1 and "whistle" in v.mine.classes,
 }

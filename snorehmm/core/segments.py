@@ -330,7 +330,11 @@ def cut_out(
     The stretches must be in order and must not overlap.
     """
     ends, touched, left = [s.end for s in stretches], [list[Segment]() for _ in stretches], []
+    first, last = (stretches[0].start, ends[-1]) if stretches else (0, 0)
     for s in segments:
+        if s.end <= first or s.start >= last:
+            left.append(s)
+            continue
         at, reached = bisect_right(ends, s.start), None
         while at < len(stretches) and stretches[at].start < s.end:
             touched[at].append(s)
