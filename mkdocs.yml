@@ -40,7 +40,7 @@ nav:
   - Home: index.md
   - Nights: [recording.md, couples.md, checking.md, measures.md, journal.md, nights.md, study.md, formats.md]
   - Programs: [live.md, bedside.md, embedding.md]
-  - Research: [training.md, fields.md, toolkit.md, method.md, detectors.md]
+  - Research: [training.md, lab.md, fields.md, toolkit.md, method.md, detectors.md]
   - Evidence: [model-card.md, benchmarks.md, metrics.md, citations.md]
   - API: [Overview: api.md, reference.md]
   - Project: [architecture.md, contributing.md]

@@ -2,7 +2,7 @@
 
 The recordings have counts but no times, so the corrections are model-labelled. For a sleeper who
 only breathes, every snore found is corrected to breath. For a snorer, the truth is the model's
-reading of the clean recording, where its count is within one, and that is then made hard.
+reading of the clean recording, and that is then made hard.
 Up to ten events of the first half are corrected or confirmed; errors are counted in the second.
 """
 
@@ -12,6 +12,7 @@ from pathlib import Path
 
 import figures
 import numpy as np
+import soxr
 from common import show
 from figures import segmented
 from metrics import bedside, clips
@@ -25,22 +26,18 @@ SHORTEST_SECONDS, MOST_CORRECTIONS, FAINT_DB = 45, 10, 3
 
 
 def cases(dev):
-    """Name, samples and true snores."""
+    """Kind, samples and true snores."""
     for number, (row, x) in enumerate(bedside.recordings(dev)):
-        truth = list(segmented(x).snores) if int(row["snores"]) else []
-        if len(x) < SHORTEST_SECONDS * RATE or abs(len(truth) - int(row["snores"])) > 1:
-            continue
-        name, (near, far) = Path(row["file"]).stem, bedside.placements(x, dev, number)
-        yield f"{name}, across a room", far, truth
-        if truth:
-            room = clips.room_bed(sorted(dev.glob("room/*.flac")), len(x), np.random.default_rng(0))
-            yield (
-                f"{name}, faint",
-                bedside.at_level(bedside.echoing(x, 0.35), FAINT_DB) + room,
-                truth,
-            )
-        else:
-            yield f"{name}, as recorded", near, truth
+        if int(row["snores"]):
+            # A slower copy makes the second half long enough, and no repeat of the first.
+            x = np.concatenate([x, soxr.resample(x, RATE, 1.07 * RATE)])
+            faint, truth = bedside.at_level(bedside.echoing(x, 0.35), FAINT_DB), segmented(x).snores
+            for seed, room in enumerate(sorted(dev.glob("room/*.flac"))):
+                bed = clips.room_bed([room], len(x), np.random.default_rng(seed))
+                yield "snorers 3 dB over the room", faint + bed, truth
+        elif len(x) >= SHORTEST_SECONDS * RATE:
+            for placed in bedside.placements(x, dev, number):
+                yield "breathers", placed, []
 
 
 def mistakes(truth, night, start, end):
@@ -58,23 +55,36 @@ def specificity(dev, model):
 
 
 def corrections(dev):
-    default, rows = snorehmm.load_model(), []
-    for name, samples, truth in cases(dev):
+    default, found = snorehmm.load_model(), {}
+    for kind, samples, truth in cases(dev):
         night = mended = segmented(samples)
         half = night.duration / 2
-        edits = mistakes(truth, night, 0, half)[:MOST_CORRECTIONS]
-        before = len(mistakes(truth, night, half, night.end))
-        if not edits:
-            rows.append((name, 0, before, "", ""))
-            continue
-        right = [(s.start, s.end, "snore") for s in truth if s.end < half]
-        for edit in [*edits, *(r for r in right if r not in edits)][:MOST_CORRECTIONS]:
+        edits = mistakes(truth, night, 0, half)
+        right = truth or night.filter("breath")
+        confirmed = [(s.start, s.end, s.label) for s in right if s.end < half]
+        for edit in list(dict.fromkeys([*edits, *confirmed]))[:MOST_CORRECTIONS]:
             mended = mended.relabel(*edit)
+        if not mended.checked:
+            continue
         model = default.adapt([Recording(np.float32(samples), mended, sample_rate=RATE)])
-        after = len(mistakes(truth, segmented(samples, model=model), half, night.end))
-        rows.append((name, len(edits), before, after, specificity(dev, model)))
-    header = ("", "corrected", "errors before", "after", "night_specificity")
-    show("Corrections", [header, ("not adapted", "", "", "", specificity(dev, default)), *rows])
+        errors = [
+            len(mistakes(truth, own, half, night.end))
+            for own in (night, segmented(samples, model=model))
+        ]
+        found.setdefault(kind, []).append(
+            (min(len(edits), MOST_CORRECTIONS), *errors, float(specificity(dev, model)))
+        )
+    rows = [
+        (
+            kind,
+            len(own),
+            *np.sum(own, axis=0)[:3].astype(int),
+            f"{np.min(own, axis=0)[3]} to {np.max(own, axis=0)[3]}",
+        )
+        for kind, own in found.items()
+    ]
+    header = ("", "cases", "corrected", "errors before", "after", "night_specificity")
+    show("Corrections", [header, ("not adapted", *[""] * 4, specificity(dev, default)), *rows])
 
 
 def marks_alone(dev):

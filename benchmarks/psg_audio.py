@@ -3,7 +3,8 @@
     python benchmarks/psg_audio.py FOLDER [--model NAME] [--channel Mic] [--plot agreement.png]
 
 Anywhere under FOLDER, each night is ID.rml and its parts ID[001].edf, ID[002].edf and so on. A
-scorer's "Snore" may span a whole run of snores, so epochs agree more fairly than events do.
+scorer's "Snore" may span a whole run of snores, so epochs agree more fairly than events do. Our
+pauses are scored against the obstructive, central and mixed apnoeas, and not against hypopnoeas.
 """
 
 import argparse
@@ -33,7 +34,7 @@ def nights_in(folder):
 
 
 def scored(labels, parts, **options):
-    """The scorer's snores and the model's result, over the time that both cover."""
+    """The scorer's snores and apnoeas, and the model's result, over the time that both cover."""
     if labels is None or not parts:
         raise ValueError("it lacks its annotations or its sound.")
     if sorted(parts) != list(range(1, len(parts) + 1)):
@@ -45,7 +46,11 @@ def scored(labels, parts, **options):
             f"a part is missing: the sound lasts {found.end:.0f} s of {marked.end:.0f}."
         )
     snores = [replace(s, label="snore") for s in marked if s.label.casefold() == "snore"]
-    truth = snorehmm.Segmentation(snores, duration=max(marked.end, found.end), classes=["snore"])
+    apnoeas = [
+        replace(s, label="pause") for s in marked if re.search("apno?ea", s.label.casefold())
+    ]
+    seconds = max(marked.end, found.end)
+    truth = snorehmm.Segmentation([*snores, *apnoeas], duration=seconds, classes=["snore", "pause"])
     return truth.crop(0, found.end), found
 
 
@@ -79,6 +84,11 @@ def validate(folder, plot=None, **options):
         indices = snorehmm.agreement(truths, results)
         shares = snorehmm.agreement(*(list(map(snoring_share, side)) for side in (truths, results)))
         print(f"\nSnore index\n{indices}\n\nPercent of epochs with snoring\n{shares}")
+        counts = (
+            [len(truth.filter("pause")) for truth in truths],
+            [len(r.pauses()) for r in results],
+        )
+        print(f"\nPauses found, against apnoeas scored\n{snorehmm.agreement(*counts)}")
         if plot:
             indices.plot().figure.savefig(plot)
 

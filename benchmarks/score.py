@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from figures import detector, dev_split, segmented
-from metrics import bedside, clips, fields, room
+from metrics import bedside, clips, fields, pauses, room
 
 import snorehmm
 
@@ -40,6 +40,7 @@ ON_THE_CORPUS = {
     "clips": lambda model, dev: clips.score(detector(model=model), dev),
     "bedside": lambda model, dev: bedside.score(partial(segmented, model=model), dev),
     "room": score_room,
+    "pauses": lambda model, dev: pauses.score(partial(segmented, model=model), dev),
     "couples": score_couples,
 }
 

@@ -39,6 +39,7 @@ def plots():
     save("paper", night.plot())
     save("night", night.plot_night())
     save("intensity", night.plot_intensity())
+    save("acoustics", night.plot_acoustics(samples, sample_rate=rate))
     save("breathing", night.breathing_rate().plot())
     nights = {
         day: night.crop(start, start + 200)

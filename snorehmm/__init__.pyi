@@ -1,3 +1,5 @@
+from .api.acoustics import acoustics as acoustics
+from .api.aligning import align as align
 from .api.calibration import calibrate as calibrate
 from .api.estimator import NetworkHMM as NetworkHMM
 from .api.loading import load_model as load_model
@@ -17,10 +19,10 @@ from .core.errors import (
 )
 from .core.segments import Finding as Finding, Provenance as Provenance, Segment as Segment
 from .core.version import __version__ as __version__
+from .features.burg import Formants as Formants
 from .features.settings import FeatureSettings as FeatureSettings, OwnFeatures as OwnFeatures
 from .methods.dafna.wiener import suppress_noise as suppress_noise
 from .methods.detectors.base import Detector as Detector
-from .methods.detectors.burg import Formants as Formants
 from .methods.formant import formants as formants
 from .model.network import Network as Network, SoundClass as SoundClass
 from .nights.batch.many import segment_many as segment_many
@@ -31,6 +33,8 @@ from .nights.trends.comparison import Comparison as Comparison
 from .nights.trends.nights import Nights as Nights
 from .nights.trends.plotting import plot_nights as plot_nights
 from .pages.writing import save_report as save_report
+from .results.alignment import Alignment as Alignment
+from .results.audit import Audit as Audit, CountEstimate as CountEstimate
 from .results.evaluation.agreement import Agreement as Agreement, agreement as agreement
 from .results.evaluation.evaluate import evaluate as evaluate, roc as roc
 from .results.evaluation.result import Evaluation as Evaluation
@@ -41,9 +45,10 @@ from .results.evaluation.scores import (
     TimeScore as TimeScore,
 )
 from .results.measures.breathing import Breath as Breath
-from .results.measures.episodes import Episode as Episode, Pause as Pause
+from .results.measures.episodes import Episode as Episode
 from .results.measures.intensity import Calibration as Calibration
 from .results.measures.ongoing import Event as Event
+from .results.measures.pauses import Pause as Pause
 from .results.measures.summary import Summary as Summary
 from .results.plots.posteriors import Posteriors as Posteriors
 from .results.plots.series import Series as Series

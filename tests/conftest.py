@@ -161,7 +161,14 @@ def run(capsys, tmp_path, monkeypatch):
 
 # These drive browsers, other processes or real audio. The rest are the quick tier.
 SLOW = (
-    *("pages/", "app/", "export/", "test_examples.py", "methods/test_bundled.py"),
+    *(
+        "pages/",
+        "app/",
+        "export/",
+        "test_examples.py",
+        "methods/test_bundled.py",
+        "methods/test_real_audio.py",
+    ),
     *("decoding/sleepers/test_couples.py", "decoding/sleepers/test_disturbances.py"),
     *(
         "nights/bedside/test_listen.py",

@@ -9,6 +9,7 @@ import runpy
 import shlex
 import sys
 import types
+from dataclasses import replace
 from pathlib import Path
 
 import nbclient
@@ -16,10 +17,11 @@ import nbformat
 import numpy as np
 import pytest
 import soundfile
+import soxr
 import surface
 from diaries import hour_with
 from rooms import Room
-from sounds import RATE, encode, save_labelled, toy_recording, toy_sound
+from sounds import RATE, edf_bytes, encode, save_labelled, toy_recording, toy_sound
 
 import snorehmm
 from snorehmm.cli.parser import parser
@@ -41,6 +43,9 @@ PAGE_CHECKS = {
     "measures.md": lambda v: v.calibration.offset_db == pytest.approx(94 + 23.01, abs=0.1),
     "nights.md": lambda v: v.effect.values[0] == (65,) and v.asleep.summary().heard_seconds == 3000,
     "recording.md": lambda v: len(v.joined.snores) == 2 * SNORES,
+    "lab.md": lambda v: (
+        v.scores.events["snore"].f1 == 1 and v.fit.offset == pytest.approx(2, abs=0.1)
+    ),
     "study.md": lambda v: v.batch[0].summary.snore_count == SNORES,
     "journal.md": lambda v: len(v.journal[v.key].snores) == SNORES - 1,
     "toolkit.md": lambda v: np.mean(np.equal(v.found, v.labels)) > 0.95,
@@ -73,6 +78,14 @@ def test_python_in_the_docs(page, tmp_path, monkeypatch, sound, night):
         sounds = [*room.phones().values(), room.mono()]
         for name, samples in zip(("left", "right", "mono"), sounds, strict=True):
             encode(f"{name}.m4a", samples, "aac", RATE)
+    if page.name == "lab.md":
+        sensor = np.pad(soxr.resample(sound, RATE, 200), (400, 0), "wrap")
+        Path("study.edf").write_bytes(
+            edf_bytes([("Snore", 3e4 * sensor / np.abs(sensor).max())], 72)
+        )
+        snorehmm.Segmentation(
+            replace(s, start=s.start + 2, end=s.end + 2) for s in night.snores
+        ).save("scored.txt")
     if page.name == "nights.md":
         Path("results").mkdir()
         for day in range(10):

@@ -111,8 +111,9 @@ class Model(Method):
     ) -> Model:
         """A copy that has learned from corrections, or from other labels of its own classes.
 
-        The means and weights of the Gaussians move, by MAP estimation. Each sound that is then
-        still mislabelled is kept as an example, and it and sounds like it get the right label.
+        The Gaussians move, by MAP estimation. The operating point moves, as `sensitivity` would,
+        to where the fewest checked snores are missed or false. Each sound that is then still
+        mislabelled is kept as an example, and it and sounds like it get the right label.
         Examples from earlier calls stay. Of a corrected result, only the `Segmentation.checked`
         stretches are read.
 

@@ -7,8 +7,9 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
+from snorehmm import methods
 from snorehmm.api.model import Model
-from snorehmm.api.training import train
+from snorehmm.api.training import train, train_detector
 from snorehmm.core import checks
 from snorehmm.core.display import figure, html_table, text_table
 from snorehmm.core.errors import InvalidValueError, LabelError
@@ -18,6 +19,7 @@ from snorehmm.decoding.method import Method
 from snorehmm.decoding.pipeline import analyse
 from snorehmm.io.audio.reader import Reader
 from snorehmm.io.labels.names import LabelMap, spellings
+from snorehmm.methods import duckitt
 from snorehmm.model.network import Network
 from snorehmm.results.evaluation.evaluate import evaluate
 from snorehmm.results.evaluation.intervals import FIGURES, bootstrap, figures
@@ -29,6 +31,7 @@ from snorehmm.training.data.checking import checked, network_for, plain_network
 from snorehmm.training.data.folders import Data, gathered
 from snorehmm.training.data.recordings import Labelled, Recording, are_marks, as_given
 from snorehmm.training.data.subjects import subject_keys
+from snorehmm.training.fitting import fit_network
 from snorehmm.training.scenes.clips import Clip
 from snorehmm.training.scenes.making import Scene, mix_scenes
 
@@ -54,7 +57,7 @@ class CrossValidation:
     protocol : {"unseen", "same"}
     subjects : tuple of Evaluation
         Of each subject. Held-out clips are scored in three groups per fold, which stand for them.
-    models : tuple of Model
+    models : tuple of Model or Detector
         Each fold's.
     results : tuple of tuples of Segmentation
         For each fold, what its model found in each recording that was held out.
@@ -64,7 +67,7 @@ class CrossValidation:
     folds: tuple[Evaluation, ...]
     protocol: str
     subjects: tuple[Evaluation, ...] = ()
-    models: tuple[Model, ...] = ()
+    models: tuple[Any, ...] = ()
     results: tuple[tuple[Segmentation, ...], ...] = ()
 
     def intervals(self, level: float = 0.95) -> dict[str, dict[str, tuple[float, float]]]:
@@ -84,6 +87,32 @@ class CrossValidation:
         """
         level, parts = checks.number("level", level, 0, 1), self.subjects or self.folds
         return {name: bootstrap(parts, name, level) for name in self.pooled.events}
+
+    def to_dataframe(self, by: Literal["fold", "subject"] | None = "fold") -> Any:
+        """A pandas table of the scores, as `Evaluation.to_dataframe` gives them.
+
+        Parameters
+        ----------
+        by : {"fold", "subject", None}
+            A row for each class in each of those, numbered from 0. None gives the pooled figures,
+            with their `intervals` in columns such as ``f1_low`` and ``f1_high``.
+
+        Returns
+        -------
+        DataFrame
+        """
+        pandas = checks.optional_module("pandas", "to_dataframe()")
+        if by is None:
+            rows, ends = self.pooled._records(), self.intervals()
+            for row in rows:
+                for name, (low, high) in ends[row["label"]].items():
+                    row |= {f"{name}_low": low, f"{name}_high": high}
+            return pandas.DataFrame(rows)
+        checks.one_of("by", by, ("fold", "subject"))
+        parts = self.folds if by == "fold" else self.subjects
+        return pandas.DataFrame(
+            {by: n, **row} for n, own in enumerate(parts) for row in own._records()
+        )
 
     def plot(self, *, ax: Where = None) -> Axes:
         """Draw the pooled confusion by time.
@@ -129,7 +158,7 @@ class CrossValidation:
 
 def cross_validate(
     data: Data,
-    network: Network | None = None,
+    network: Network | str | None = None,
     *,
     protocol: Literal["unseen", "same"] = "unseen",
     folds: int = 5,
@@ -148,7 +177,8 @@ def cross_validate(
     data, network, unlabelled, label_map
         As for `train`; either timed recordings or clips. Time that stays unlabelled is not
         scored, unless only events are marked. Held-out clips are scored in scenes mixed from them,
-        with model-labelled times.
+        with model-labelled times. `network` may also name a published method: "duckitt", "dafna",
+        "sun", "formant" or "snorebox". The same data always give the same folds.
     protocol : {"unseen", "same"}
         "unseen" tests on subjects that training never saw; a file without a ``subject`` is
         its own. "same" tests on other parts of the same recordings, or on other clips.
@@ -157,7 +187,7 @@ def cross_validate(
     min_overlap, onset_seconds, offset_seconds, middle_seconds
         When events match, as for `evaluate`.
     **options
-        Passed on to `train`.
+        Passed on to `train`, or to `train_detector`.
 
     Returns
     -------
@@ -172,6 +202,9 @@ def cross_validate(
         As for `train`.
     """
     checks.one_of("protocol", protocol, ("unseen", "same"))
+    published, network = (network, None) if isinstance(network, str) else (None, network)
+    if published is not None:
+        checks.one_of("The method", published, ["duckitt", *methods.detector_kinds()])
     if network is not None:
         checks.instance("network", network, Network)
     folds = checks.whole_number("folds", folds, 2, 1000)
@@ -182,7 +215,7 @@ def cross_validate(
         "middle_seconds": middle_seconds,
     }
     Tolerance.checked(**matching)
-    is_chosen = network is None and options.get("tune")
+    is_chosen = network is None and not published and options.get("tune")
     recordings, clips = gathered(data)
     if recordings and clips:
         raise InvalidValueError("Cross-validate on timed recordings or on clips, not on both.")
@@ -212,7 +245,7 @@ def cross_validate(
         timed = [_with_plain_labels(r, labels) for r, labels in zip(recordings, ready, strict=True)]
         splits = _time_folds(timed, folds) if protocol == "same" else _subject_folds(timed, folds)
 
-    models: list[Model] = []
+    models: list[Method] = []
     by_fold: list[list[_Pair]] = []
     by_subject: dict[Hashable, list[_Pair]] = {}
     keys = dict(zip((id(r.audio) for r in recordings), subject_keys(recordings), strict=True))
@@ -220,7 +253,7 @@ def cross_validate(
         # The gaps are filled already. A search still needs to know their class.
         gaps = unlabelled if clips or (is_chosen and protocol == "unseen") else None
         models.append(
-            model := train(training, None if is_chosen else network, unlabelled=gaps, **options)
+            model := _fitted(published, training, None if is_chosen else network, gaps, options)
         )
         by_fold.append([_tested(model, *trial) for trial in trials])
         for (r, _, _), pair in zip(trials, by_fold[-1], strict=True):
@@ -241,6 +274,23 @@ def cross_validate(
     return CrossValidation(
         pooled, tuple(map(scored, by_fold)), protocol, subjects, tuple(models), results
     )
+
+
+def _fitted(
+    published: str | None, data: Data, network: Any, gaps: str | None, options: dict[str, Any]
+) -> Method:
+    if not published:
+        return train(data, network, unlabelled=gaps, **options)
+    if unknown := options.keys() - {"seed", "executor", "progress"}:
+        raise InvalidValueError(f"{published!r} does not take {checks.quoted(sorted(unknown))}.")
+    if published != "duckitt":
+        return train_detector(published, data, unlabelled=gaps, **options)
+    recipe = replace(duckitt.RECIPE, seed=options.get("seed", 0))
+    others = options.get("executor"), options.get("progress")
+    fitted = fit_network(data, duckitt.network_of(network.names), recipe, gaps, None, *others)
+    weights = replace(fitted.parameters.weights, target_bias=duckitt.SNORE_BIAS)
+    parameters = replace(fitted.parameters, weights=weights)
+    return Model(parameters, published, fitted.history, fitted.provenance)
 
 
 def _tested(model: Method, recording: Recording, start: float, end: float | None) -> _Pair:

@@ -31,7 +31,7 @@ from snorehmm.nights.importing import manifest
 from snorehmm.results.segmentation import Segmentation
 from snorehmm.results.value import timeline_of
 
-_ONE_NIGHT_ONLY = ("plot", "start", "end", "snore", "start_time")
+_ONE_NIGHT_ONLY = ("plot", "start", "end", "snore", "start_time", "pauses")
 
 
 def demo(options: Namespace) -> None:
@@ -100,7 +100,7 @@ def segment(options: Namespace) -> list[str] | None:
     )
     night = on_the_clock(night, options)
     if output:
-        night.save(output, overwrite=options.overwrite)
+        _labels(night, options).save(output, overwrite=options.overwrite)
     if options.plot:
         save_picture(
             options.plot,
@@ -133,6 +133,10 @@ def segment(options: Namespace) -> list[str] | None:
     return None
 
 
+def _labels(night: Segmentation, options: Namespace) -> Segmentation:
+    return night.with_pauses(snore=options.snore or SNORE) if options.pauses else night
+
+
 def _segment_couple(options: Namespace, paths: list[Path]) -> list[str]:
     if refused := [name for name in ("plot", "start", "end") if getattr(options, name)]:
         raise InvalidValueError(f"--{refused[0]} is for one sleeper. For two, use the report.")
@@ -142,7 +146,7 @@ def _segment_couple(options: Namespace, paths: list[Path]) -> list[str]:
     if options.output:
         files = couples.targets(options, list(both), recordings)
         for night, file in zip(nights.values(), files, strict=True):
-            night.save(file, overwrite=options.overwrite)
+            _labels(night, options).save(file, overwrite=options.overwrite)
     summaries = {name: night.summary(**measuring) for name, night in nights.items()}
     data = {
         name: {"summary": summaries[name].to_dict(), "segments": list(map(asdict, night))}

@@ -68,6 +68,7 @@ _EXAMPLES = {
     "cross-validate": ["cross-validate labelled/ --unlabelled silence --folds 3"],
     "evaluate": [
         "evaluate marked.txt night.json",
+        "evaluate scored.xml phone.m4a --align study.edf --align-channel Snore",
         "evaluate labelled/ --model mine.npz",
         "evaluate marked.txt night.wav --model mine.npz",
     ],
@@ -168,6 +169,7 @@ def _segment(add: Any) -> None:
     add("--join", action="store_true", help="the files are consecutive parts of one night")
     add("--start", type=float, default=0, metavar="SECONDS", help="analyse from here")
     add("--end", type=float, metavar="SECONDS", help="analyse up to here")
+    add("--pauses", action="store_true", help="also write each pause to the label file")
     add("--journal", metavar="FOLDER", help="add the nights to this journal, in place of -o")
     add("--shard", type=number_of_total, metavar="3/20", help="do only the 3rd of every 20 nights")
 
@@ -302,6 +304,7 @@ def _train(add: Any) -> None:
 
 
 def _cross_validate(add: Any) -> None:
+    add("--published", choices=methods.NAMES[1:], help="fit this method, in place of a network")
     add("--folds", type=int, default=5, help="at most one per subject (default 5)")
     add("--protocol", choices=("unseen", "same"), default="unseen", help="whom to test on")
 
@@ -332,6 +335,15 @@ def _training(add: Any) -> None:
 def _evaluate(add: Any) -> None:
     add("labels", help="the label file to take as true; or a folder of audio with label files")
     add("result", nargs="?", help="a saved result, a label file, or a recording to segment")
+    add(
+        "--align",
+        metavar="REFERENCE",
+        help="the recording or EDF file on whose clock the labels are",
+    )
+    add(
+        "--align-channel", type=number_or_name, metavar="CHANNEL", help="its channel, such as Snore"
+    )
+    add("--audio", help="for --align: the recording of a saved result")
     add("--unlabelled", metavar="CLASS", help="the class of the time between labels")
 
 
@@ -349,6 +361,7 @@ def _convert(add: Any) -> None:
     add("source", help="a label file or saved result")
     add("target", help="its suffix picks the format")
     add("--format", help="overrides the suffix, such as: raven")
+    add("--pauses", action="store_true", help="also write each pause in breathing, as a label")
 
 
 def _model(add: Any) -> None:

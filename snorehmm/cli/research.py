@@ -11,6 +11,7 @@ from snorehmm.core.errors import InvalidValueError, ModelError
 from snorehmm.core.files import as_path, check_writable, printable, write_text
 from snorehmm.io.labels.files import has_label_suffix
 from snorehmm.model.blueprint import read_toml, toml_text
+from snorehmm.nights.importing.sources import recording_beside
 from snorehmm.results.segmentation import Segmentation
 from snorehmm.training.data.folders import labelled_recordings
 
@@ -73,12 +74,16 @@ def extend(options: Namespace) -> None:
 
 
 def cross_validate(options: Namespace) -> None:
+    training = _training(options)
+    if options.published:
+        kept = {name: training[name] for name in ("unlabelled", "label_map", "seed")}
+        training = kept | {"network": options.published}
     scores = snorehmm.cross_validate(
         options.folder,
         protocol=options.protocol,
         folds=options.folds,
         **_matching(options),
-        **_training(options),
+        **training,
     )
     data = {
         "protocol": scores.protocol,
@@ -109,17 +114,33 @@ def evaluate(options: Namespace) -> None:
             results.append(
                 snorehmm.segment(given, threads=options.threads, **analysis_options(options))
             )
+    said = ""
+    if options.align:
+        fit = _alignment(options, results[0])
+        results[0] = results[0].aligned(fit)
+        said = f"Aligned: offset {fit.offset:.2f} s, drift {fit.drift_ppm:.0f} ppm.\n\n"
     scores = snorehmm.evaluate(
         labels,
         results,
         unlabelled=options.unlabelled,
         **_matching(options),
     )
-    show(options, scores, scores.to_dict())
+    found = {"offset": fit.offset, "drift_ppm": fit.drift_ppm} if options.align else {}
+    show(options, f"{said}{scores}", scores.to_dict() | found)
+
+
+def _alignment(options: Namespace, result: Segmentation) -> "snorehmm.Alignment":
+    if not options.result:
+        raise InvalidValueError("--align is for one night: give its labels and its recording.")
+    audio = options.audio or options.result
+    if has_label_suffix(audio) and not (audio := recording_beside(as_path(audio), result.source)):
+        raise InvalidValueError("--align needs the result's recording. Point to it with --audio.")
+    return snorehmm.align(audio, options.align, channel=options.align_channel)
 
 
 def convert(options: Namespace) -> None:
     labels = read(options.source, options)
+    labels = labels.with_pauses() if options.pauses else labels
     labels.save(options.target, format=options.format, overwrite=options.overwrite)
     text = f"Saved {len(labels):,} labels to {options.target}"
     show(options, text, {"file": options.target, "labels": len(labels)})

@@ -24,6 +24,8 @@ NOT_SLEEPER = "not sleeper"
 PARTNER = "partner"
 # The label, in `Timeline.set_aside`, of time that the caller left out.
 EXCLUDED = "(excluded)"
+# The label that a pause gets where it is listed among the segments.
+PAUSE = "pause"
 # These classes are measured by their time. Those of every other class are counted as events.
 CONTINUOUS = (SILENCE, OTHER, "duvet", SPEECH, NOT_SLEEPER, EXCLUDED)
 BUNDLED_CLASSES = (SNORE, BREATH, SILENCE, "duvet", OTHER)

@@ -15,7 +15,7 @@ from snorehmm.model.scorers.protocol import Chunk
 from snorehmm.model.verifiers.neural import NeuralVerifier
 
 # Nats per frame that the target class gains at the highest sensitivity.
-_FULL_BIAS = 4.0
+FULL_BIAS = 4.0
 # The score of every state but the quiet ones in digital silence. It is finite, so that a
 # minimum duration can still run on into it.
 _NOT_SILENT = -100.0
@@ -80,7 +80,7 @@ def weighted(
         evidence = verifier.evidence(scores, parameters.layout, weights.context or _DENSITY_SCALE)
         cepstra = given.features[1 : 1 + min(VERIFIER_CEPSTRA, parameters.features.cepstra)]
         cepstra = cepstra.T.astype(np.float64, order="C")
-    if bias := weights.target_bias + _FULL_BIAS * sensitivity_bias:
+    if bias := weights.target_bias + FULL_BIAS * sensitivity_bias:
         for state in parameters.target_states:
             scores[:, state] += bias  # Three times as fast as adding to many short rows.
     if parameters.quiet is not None and np.count_nonzero(given.non_silent) < len(scores):

@@ -8,7 +8,7 @@ import numpy as np
 from snorehmm.core.runtime.arrays import Array
 from snorehmm.features.floor import noise_floor, over_floor
 from snorehmm.features.spectra import CELL_FRAMES, Spectra
-from snorehmm.model.scorers.context import ContextNet
+from snorehmm.legacy.adapter import AdaptedNet
 
 
 def _floor(cells: Array, non_silent_frames: Array) -> Array:
@@ -18,7 +18,7 @@ def _floor(cells: Array, non_silent_frames: Array) -> Array:
     )
 
 
-class ContextNetV1(ContextNet):
+class ContextNetV1(AdaptedNet):
     kind: ClassVar[str] = "context net of format 1"
 
     def _inputs(self, chunks: Sequence[Spectra], index: int) -> Mapping[str, Array]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from snorehmm.core.container import Arrays
+from snorehmm.legacy.adapter import AdaptedNet
 from snorehmm.legacy.context import ContextNetV1
 from snorehmm.legacy.verifier import LinearVerifier
 from snorehmm.model.scorers.context import ContextNet
@@ -35,7 +36,9 @@ def migrated(header: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], Ar
     """Raises ValueError, TypeError or KeyError for a damaged file."""
     header, arrays = _to_format_3(header, arrays) if header["version"] < 3 else (header, arrays)
     verifier = header["verifier"] and header["verifier"] | {"features": _VERIFIER_FEATURES}
-    return header | {"verifier": verifier}, arrays
+    if (context := header["context"]) and context["kind"] == ContextNet.kind and context["memory"]:
+        context = context | {"kind": AdaptedNet.kind}
+    return header | {"verifier": verifier, "context": context}, arrays
 
 
 def _to_format_3(header: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], Arrays]:

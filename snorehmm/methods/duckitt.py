@@ -5,6 +5,8 @@ night as a speech recogniser treats an utterance. Each kind of sound is a small 
 model, any may follow any other, and Viterbi's best path through them is the segmentation.
 """
 
+from collections.abc import Sequence
+
 from snorehmm.features.settings import FeatureSettings
 from snorehmm.model.network import Network, SoundClass
 from snorehmm.training.fitting import Recipe
@@ -37,3 +39,10 @@ NETWORK = Network(
 RECIPE = Recipe(FEATURES, passes=2, method="viterbi", variance_floor=0.2)
 # Our addition, in nats per frame. Without it, the broad Gaussians of "other" take faint snores.
 SNORE_BIAS = 0.25
+
+
+def network_of(names: Sequence[str]) -> Network:
+    """The paper's network, for data with these classes. A new one is shaped like "other"."""
+    shapes = NETWORK.classes
+    classes = {name: shapes.get(name, shapes["other"]) for name in names}
+    return Network(classes, entry_penalty=NETWORK.entry_penalty)

@@ -15,16 +15,16 @@ from snorehmm.core.container import Arrays
 from snorehmm.core.runtime.arrays import Array, runs
 from snorehmm.core.runtime.stages import Chain, Stage
 from snorehmm.core.segments import SILENCE, SNORE, Segment
+from snorehmm.features.burg import ORDER, RATE, Formants, burg, first_peaks
 from snorehmm.io.audio.mono import excerpts
 from snorehmm.io.audio.reader import Audio, Reader
 from snorehmm.io.audio.resampling import Resampler
 from snorehmm.methods.detectors import base, strangers
 from snorehmm.methods.detectors.base import OTHER, Cases, Detector, Verdicts, snore_or_other
-from snorehmm.methods.detectors.burg import Formants, burg, first_peaks
 from snorehmm.methods.detectors.minutes import Minute, by_minute
 from snorehmm.methods.detectors.svm import Svm, fit_svm, svm_from
 
-RATE, ORDER, PIECE = 8_000, 40, 800
+PIECE = 800
 _LONGEST_ANALYSED = 30.0
 _BAND_EDGES = np.geomspace(60, 3900, 17).astype(int) * PIECE // RATE
 _LEAST_DB, _SHARE_OF_LOUDEST = 3.5, 0.4

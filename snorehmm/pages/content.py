@@ -10,9 +10,10 @@ from snorehmm.core.clock import clock_at, start_text
 from snorehmm.core.display import counted, elapsed_text, figure, span_text
 from snorehmm.core.segments import Segment, Timeline
 from snorehmm.results.measures import intensity
-from snorehmm.results.measures.episodes import Episode, Pause
+from snorehmm.results.measures.episodes import Episode
 from snorehmm.results.measures.intensity import Calibration
 from snorehmm.results.measures.night import Measures
+from snorehmm.results.measures.pauses import Pause
 from snorehmm.results.measures.selection import Names
 from snorehmm.results.measures.summary import Summary, basis_text
 from snorehmm.results.segmentation import Segmentation

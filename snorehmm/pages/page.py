@@ -14,7 +14,8 @@ from snorehmm.pages import content
 from snorehmm.pages.checking import panel
 from snorehmm.pages.clips import Sample, chosen
 from snorehmm.pages.content import Section, Table
-from snorehmm.results.measures.episodes import Episode, Pause
+from snorehmm.results.measures.episodes import Episode
+from snorehmm.results.measures.pauses import Pause
 from snorehmm.results.measures.summary import summary_rows
 
 _ROWS_SHOWN = 8

@@ -15,11 +15,13 @@ from snorehmm.core.segments import (
     SILENCE,
     SNORE,
 )
+from snorehmm.results.audit import Audit
 from snorehmm.results.measures import episodes, parts
 from snorehmm.results.measures.breathing import Breath
-from snorehmm.results.measures.episodes import Episode, Pause
+from snorehmm.results.measures.episodes import Episode
 from snorehmm.results.measures.intensity import Calibration
 from snorehmm.results.measures.night import Measures
+from snorehmm.results.measures.pauses import LONGEST_PAUSE, Pause
 from snorehmm.results.measures.selection import Names
 from snorehmm.results.measures.summary import Summary, summarise
 from snorehmm.results.measures.windows import Windows
@@ -204,9 +206,10 @@ class Measurable(Result):
         min_seconds: float = 10,
         breath: Names = BREATH,
     ) -> list[Pause]:
-        """Quiet stretches of `min_seconds` to two minutes between snores.
+        """Stops of `min_seconds` to two minutes in audible breathing or snoring.
 
-        They are pauses in sound: a microphone cannot tell them from quiet breathing.
+        Breathing that fades under the room's noise is no pause. A pause is still only a gap in
+        sound, and not an apnoea.
 
         Parameters
         ----------
@@ -218,16 +221,49 @@ class Measurable(Result):
         Returns
         -------
         list of Pause
-            In time order. None holds a breath or muted time.
+            In time order. None holds an audible breath or muted time.
 
         Examples
         --------
         >>> night = Segmentation([Segment(t, t + 1, "snore") for t in (0, 4, 8, 30)], duration=60)
         >>> night.pauses()
-        [Pause(start=9, end=30)]
+        [Pause(start=9.0, end=30.0)]
         """
-        shortest = checks.number("min_seconds", min_seconds, 1, episodes.LONGEST_PAUSE)
+        shortest = checks.number("min_seconds", min_seconds, 1, LONGEST_PAUSE)
         return Measures(self._timeline, snore, breath, silence).pauses(shortest)
+
+    def audit(self, count: int = 40, *, seed: int = 0, snore: Names = SNORE) -> Audit:
+        """Half-minutes to listen to, from which the night's true count of snores is estimated.
+
+        Parameters
+        ----------
+        count : int
+            How many. A night with fewer gives all that it has.
+        seed : int
+            Another seed draws other windows.
+        snore : str or collection of str
+            The classes that count as snores.
+
+        Returns
+        -------
+        Audit
+
+        Raises
+        ------
+        ValueError
+            If not one half-minute was heard without a break.
+
+        Examples
+        --------
+        >>> night = Segmentation([Segment(t, t + 1, "snore") for t in (0, 4, 8, 40)], duration=60)
+        >>> audit = night.audit()
+        >>> audit.estimate([4 if start == 0 else 1 for start, end in audit.windows]).count
+        5.0
+        """
+        night = Measures(self._timeline, snore).lights_out(None, None)
+        return Audit(
+            night, checks.whole_number("count", count, 1), checks.whole_number("seed", seed)
+        )
 
     def summary(
         self,
@@ -321,6 +357,7 @@ class Measurable(Result):
         stages: Segmentation | None = None,
         snore: Names = SNORE,
         breath: Names = BREATH,
+        calibration: Calibration | None = None,
     ) -> Any:
         """A pandas table with a row for each epoch. Every snore counts once, by its midpoint.
 
@@ -332,13 +369,16 @@ class Measurable(Result):
             As for `summary_by`. It adds ``stage``, the label at each epoch's middle.
         snore, breath : str or collection of str
             The classes that play these parts.
+        calibration : Calibration, optional
+            Give the two levels in dB SPL, not dBFS.
 
         Returns
         -------
         DataFrame
             ``start`` in seconds, ``time`` on the clock (NaT if unknown), ``end``,
             ``heard_seconds``, ``snore_count``, ``snore_index``, ``snore_seconds``,
-            ``snore_level_db``, ``breathing_rate``, and ``cough_count`` if coughs were looked for.
+            ``snore_level_db``, ``breathing_rate``, ``snore_laeq``, ``followed_seconds``,
+            ``pause_count``, ``pause_seconds``, and ``cough_count`` if coughs were looked for.
 
         Raises
         ------
@@ -351,7 +391,9 @@ class Measurable(Result):
         )
         length = checks.number("seconds", seconds, 0.01)
         table = pandas.DataFrame(
-            parts.epoch_columns(night, length, None if stages is None else timeline_of(stages))
+            parts.epoch_columns(
+                night, length, None if stages is None else timeline_of(stages), calibration
+            )
         )
         table.insert(1, "time", clock_column(self.start_time, table.start).get("clock", pandas.NaT))
         return table

@@ -115,6 +115,39 @@ class Plottable(Measurable):
         calibration = calibration_of(self._timeline, calibration)
         return plot_intensity(Measures(self._timeline, snore).snores, calibration, ax)
 
+    def plot_acoustics(
+        self,
+        audio: Audio,
+        *,
+        sample_rate: float | None = None,
+        channel: int | str | None = None,
+        snore: Names = SNORE,
+        ax: Where = None,
+    ) -> tuple[Axes, ...]:
+        """Each snore's pitch, above the snores' mean spectrum, over the night.
+
+        Parameters
+        ----------
+        audio, sample_rate, channel
+            The recording, as given to `segment`.
+        snore : str or collection of str
+            The classes that count as snores.
+        ax : Axes or list of Axes, optional
+            One to divide, or one per panel; by default a new figure.
+
+        Returns
+        -------
+        tuple of Axes
+            The panels, from the top.
+        """
+        from snorehmm.io.audio.reader import Reader
+        from snorehmm.results.measures.identity import warn_of_other_length
+        from snorehmm.results.plots.acoustics import plot_acoustics
+
+        whole, reader = self._timeline, Reader(audio, sample_rate, channel)
+        warn_of_other_length(whole, reader)
+        return plot_acoustics(whole, Measures(whole, snore).snores, reader, ax)
+
     def plot_detail(
         self,
         audio: Audio,

@@ -15,6 +15,7 @@ from snorehmm.core.segments import (
     BUNDLED_CLASSES,
     COLUMNS,
     NOT_SLEEPER,
+    SNORE,
     Segment,
     Timeline,
     is_of,
@@ -23,8 +24,10 @@ from snorehmm.core.segments import (
 from snorehmm.io.labels import files, native
 from snorehmm.io.labels.correcting import Patch, correction, patched
 from snorehmm.io.labels.names import spellings
+from snorehmm.results.alignment import Alignment
 from snorehmm.results.measures import parts
-from snorehmm.results.measures.night import seconds_between, span_seconds
+from snorehmm.results.measures.intensity import Calibration, calibration_of, offset_of
+from snorehmm.results.measures.night import Measures, seconds_between, span_seconds
 from snorehmm.results.measures.selection import Names, as_names, has_class, of_class
 from snorehmm.results.plotting import Plottable
 
@@ -247,8 +250,43 @@ class Segmentation(Plottable):
             checks.instance("start_time", start_time, datetime)
         return wrapped(self._timeline.starting(start_time))
 
-    def to_dataframe(self) -> Any:
+    def with_pauses(self, *, snore: Names = SNORE) -> Segmentation:
+        """The same result with each of its `pauses` as a segment, to export or tabulate.
+
+        They are labelled "pause", and overlap the silence that they lie in.
+
+        Parameters
+        ----------
+        snore : str or collection of str
+            The classes that count as snores.
+        """
+        return wrapped(parts.with_pauses(Measures(self._timeline, snore)))
+
+    def aligned(self, fit: Alignment) -> Segmentation:
+        """The same result on the clock of the reference that `align` was given.
+
+        Times count from the reference's start, and what came before that is cut off.
+
+        Parameters
+        ----------
+        fit : Alignment
+            Of this result's recording, as the first, with the reference.
+
+        Raises
+        ------
+        ValueError
+            If `fit` is of a recording of another length.
+        """
+        checks.instance("fit", fit, Alignment)
+        return wrapped(fit._applied(self._timeline))
+
+    def to_dataframe(self, *, calibration: Calibration | None = None) -> Any:
         """A pandas table with a row per segment, and ``clock`` times if the start is known.
+
+        Parameters
+        ----------
+        calibration : Calibration, optional
+            Give the two levels in dB SPL, not dBFS.
 
         Returns
         -------
@@ -263,6 +301,10 @@ class Segmentation(Plottable):
         pandas = checks.optional_module("pandas", "to_dataframe()")
         names = (*COLUMNS[:2], "duration", *COLUMNS[2:])
         table = {name: [getattr(s, name) for s in self] for name in names}
+        offset = offset_of(calibration_of(self._timeline, calibration)) or 0
+        table |= {
+            name: [level + offset for level in table[name]] for name in ("level_db", "level_dba")
+        }
         return pandas.DataFrame(table | clock_column(self.start_time, table["start"]))
 
     def to_json(self) -> str:

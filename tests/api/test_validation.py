@@ -5,7 +5,8 @@ from dataclasses import replace
 import pytest
 from sounds import TOY_NETWORK, save_labelled, toy_recording
 
-from snorehmm import Network, Recording, SnoreHMMWarning, cross_validate
+import snorehmm
+from snorehmm import Network, Recording, SnoreHMMWarning, cross_validate, synthetic
 from snorehmm.api import validation
 
 
@@ -48,3 +49,17 @@ def test_gaps_between_marks_count_against_a_model(toys):
     marks = [replace(r, labels=[s for s in r.labels if s.label == "chirp"]) for r in toys[:2]]
     with pytest.warns(SnoreHMMWarning, match="no class for the gaps"):
         assert cross_validate(marks, Network({"chirp": 1})).pooled.time["chirp"].ppv < 0.3
+
+
+@pytest.mark.parametrize("method", ["duckitt", "dafna", "sun", "formant", "snorebox"])
+def test_the_published_methods_are_compared_on_the_same_folds(method):
+    nights = [synthetic.night(240 + 10 * seed, seed) for seed in range(3)]
+    data = [snorehmm.Recording(x, made, sample_rate=synthetic.RATE) for x, made in nights]
+    scores = snorehmm.cross_validate(data, method, folds=3, unlabelled="silence")
+    table = scores.to_dataframe().query("label == 'snore'")
+    assert table.labelled.tolist() == [sum(s.label == "snore" for s in made) for _, made in nights]
+    pooled = scores.to_dataframe(None).set_index("label").loc["snore"]
+    assert (scores.models[0].name, 0.7 < pooled.f1_low <= pooled.f1 <= pooled.f1_high) == (
+        method,
+        True,
+    )

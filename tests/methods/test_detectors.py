@@ -7,11 +7,11 @@ from sounds import RATE, toy_recording
 
 import snorehmm
 from snorehmm import Segment, Segmentation, synthetic
+from snorehmm.features.burg import burg
 from snorehmm.legacy.detectors import interest_regions
 from snorehmm.methods import snorebox, sun
 from snorehmm.methods.dafna import boosting, events, features, valley_threshold
 from snorehmm.methods.dafna.boosting import fit_stumps, forward_selection
-from snorehmm.methods.detectors.burg import burg
 from snorehmm.methods.detectors.lyapunov import largest_exponents
 from snorehmm.methods.detectors.svm import fit_svm
 

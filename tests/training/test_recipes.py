@@ -90,13 +90,8 @@ def test_a_context_net_and_its_adaptation(expected, monkeypatch):
     # The stored figures are of float32; a processor that has bfloat16 would fit in that.
     monkeypatch.setattr(pytest.importorskip("torch").cpu, "get_capabilities", dict)
     model = snorehmm.train(map(noisy, range(2)), TOY_NETWORK, context_steps=8)
-    adapted = model.adapt(noisy(5).audio, sample_rate=RATE, min_confidence=0)
-    weights = adapted._parameters.context.adapter.weights
     layers = list(model._parameters.context.net.weights.values())
     found = [np.abs(part).mean() for layer in layers for part in (layer.weights, layer.bias)]
     found += [*layers[-1].bias]
-    *wanted, count = expected([*found, *np.abs(weights).mean(axis=0), len(weights)])
+    wanted = expected(found)  # Its last values are of the adapter, which is no longer fitted.
     assert found == pytest.approx(wanted[: len(found)], rel=0.02, abs=1e-4)
-    # Another processor's rounding changes which moments are drawn to be remembered.
-    assert np.abs(weights).mean(axis=0) == pytest.approx(wanted[len(found) :], rel=0.06)
-    assert len(weights) == count

@@ -12,6 +12,7 @@ import numpy as np
 
 from snorehmm.core.runtime.arrays import Array
 from snorehmm.decoding.sleepers.tracks import SLICE_SECONDS, Track
+from snorehmm.results.alignment import ClockMap
 
 # Lengths and offsets are in slices.
 _BAND_GROUPS, _FLOOR_SLICES = 6, 200
@@ -26,41 +27,21 @@ _SAME_OFFSET, _MOST_DRIFT = 2.0, 1e-3
 _CHANCE, _JUMP_COST = 0.35, 0.45
 # Recordings share sound if the chain scores this much for each excerpt in which both have some.
 _LEAST_MEAN_EXCESS = 0.17
+# A few minutes of steady snoring fit another night's by chance. A chain is sure if it has so many
+# excerpts to a jump, correlates this well, or leads the next best places by this much.
+_CONVINCING_EXCERPTS, _CONVINCING_CORRELATION, _CONVINCING_LEAD = 40, 0.85, 0.08
 # A match that agrees with the recordings' clocks to within so many seconds has its score raised.
 _HINT_SECONDS, _HINT_GAIN = 120, 1.2
 # An excerpt has sound if its onsets have this much energy. One faint snore gives about as much.
 _LEAST_ENERGY = 8.0
-# A shorter jump is a recorder that dropped a little sound, and is not reported.
-_SHORTEST_PAUSE_SECONDS = 1.0
 
 
-class ClockMap(NamedTuple):
-    """At each of the first recording's `times`, what to add to get the second's, in seconds.
-
-    While the second recorder was paused, its time all but stands still.
-    """
-
-    times: Array
-    offsets: Array
-
-    def __call__(self, seconds: Array | float) -> Array:
-        return np.asarray(seconds + np.interp(seconds, self.times, self.offsets))
-
-    def inverse(self) -> "ClockMap":
-        return ClockMap(self.times + self.offsets, -self.offsets)
-
-    def interruptions(self) -> list[tuple[float, float]]:
-        """When the first recorder paused, and for how many seconds."""
-        steps = np.diff(self.offsets)
-        is_pause = steps > np.maximum(np.diff(self.times), _SHORTEST_PAUSE_SECONDS)
-        return list(zip(self.times[:-1][is_pause].tolist(), steps[is_pause].tolist(), strict=True))
-
-
-class Alignment(NamedTuple):
+class Match(NamedTuple):
     """`agreement` is the share of the excerpts with sound in both recordings that match."""
 
     clock: ClockMap
     agreement: float
+    is_sure: bool
 
 
 class _Matches(NamedTuple):
@@ -71,12 +52,11 @@ class _Matches(NamedTuple):
     scores: Array
 
 
-def aligned(first: Track, second: Track, hint: float | None) -> Alignment | None:
-    """None if they share no sound. `hint` is the offset by their clocks."""
-    if len(first.spectra) > len(second.spectra):
-        found = aligned(second, first, None if hint is None else -hint)
+def aligned(short: Array, long: Array, hint: float | None) -> Match | None:
+    """Of two recordings' `onsets`. None if they share no sound. `hint` is their clocks' offset."""
+    if short.shape[1] > long.shape[1]:
+        found = aligned(long, short, None if hint is None else -hint)
         return found and found._replace(clock=found.clock.inverse())
-    short, long = _onsets(first), _onsets(second)
     anchors = _chained(_anchors(short, long, hint))
     size = min(_SHORT_EXCERPT, short.shape[1])
     hop = max(_SHORT_EXCERPT // 2, short.shape[1] // _MOST_SHORT_EXCERPTS)
@@ -92,16 +72,25 @@ def aligned(first: Track, second: Track, hint: float | None) -> Alignment | None
     excess = (correlations - _CHANCE).sum() - _JUMP_COST * jumps
     if excess <= _LEAST_MEAN_EXCESS * len(correlations):
         return None
+    is_sure = (
+        len(correlations) >= _CONVINCING_EXCERPTS * (jumps + 1)
+        or correlations.mean() >= _CONVINCING_CORRELATION
+        or _lead(clock, short, long, starts, size) >= _CONVINCING_LEAD
+    )
     in_seconds = ClockMap(clock.times * SLICE_SECONDS, clock.offsets * SLICE_SECONDS)
-    return Alignment(in_seconds, float(np.mean(correlations > _CHANCE)))
+    return Match(in_seconds, float(np.mean(correlations > _CHANCE)), bool(is_sure))
 
 
-def _onsets(track: Track) -> Array:
-    """(groups of bands, slices): the change of level, which neither gain nor colour alters."""
+def band_groups(track: Track) -> Array:
+    """(groups of bands, slices): the power over the room's."""
+    ratios = (track.spectra[:, 0] / track.noise[0]).reshape(len(track.spectra), _BAND_GROUPS, -1)
+    return np.ascontiguousarray(ratios.mean(axis=2).T)
+
+
+def onsets(power: Array) -> Array:
+    """The change of level in each row of `power`, which neither gain nor colour alters."""
     from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
-    ratios = (track.spectra[:, 0] / track.noise[0]).reshape(len(track.spectra), _BAND_GROUPS, -1)
-    power = np.ascontiguousarray(ratios.mean(axis=2).T)
     # The floor is local, since the gain may change. Digital silence says nothing about it.
     smooth = uniform_filter1d(power, 3)
     smooth[:, minimum_filter1d(power.sum(axis=0), 5) == 0] = np.inf
@@ -111,8 +100,8 @@ def _onsets(track: Track) -> Array:
     return np.asarray(np.clip(changes, -2, 2))
 
 
-def _energies(onsets: Array, starts: Array, size: int) -> Array:
-    running = np.append(0, np.cumsum(np.square(onsets).sum(axis=0), dtype=np.float64))
+def _energies(changes: Array, starts: Array, size: int) -> Array:
+    running = np.append(0, np.cumsum(np.square(changes).sum(axis=0), dtype=np.float64))
     return np.asarray(running[starts + size] - running[starts])
 
 
@@ -253,6 +242,19 @@ def _correlations_along(
     both = energies.min(axis=0) >= _LEAST_ENERGY
     products = running[starts + size] - running[starts]
     return np.asarray(products[both] / np.sqrt(energies.prod(axis=0)[both]))
+
+
+def _lead(clock: ClockMap, short: Array, long: Array, starts: Array, size: int) -> float:
+    """By how much excerpts fit better along `clock` than at the best other place nearby."""
+    leads = []
+    for start in starts[:: 1 + len(starts) // _MOST_LONG_EXCERPTS]:
+        place = float(clock(start + size // 2))
+        first = int(np.clip(place - _REACH, 0, long.shape[1] - 1))
+        search = _Search(long[:, first : first + 2 * _REACH], size)
+        places, excess = search.peaks(short[:, start : start + size], _SHORT_PEAKS)
+        is_own = np.abs(first + places - place) < 2 * _SAME_OFFSET
+        leads += [excess[is_own].max() - excess[~is_own].max(initial=0)] if is_own.any() else []
+    return float(np.mean(leads)) if leads else 0.0
 
 
 def _resampled(rows: Array, places: Array) -> tuple[Array, Array]:

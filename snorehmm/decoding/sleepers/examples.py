@@ -8,10 +8,10 @@ import numpy as np
 
 from snorehmm.core.errors import LabelError, SnoreHMMWarning
 from snorehmm.core.segments import NOT_SLEEPER, SILENCE, SNORE, Segment, Timeline, united
-from snorehmm.decoding.sleepers.alignment import ClockMap
 from snorehmm.decoding.sleepers.attribution import FEWEST_SNORES
 from snorehmm.decoding.sleepers.owners import Examples
 from snorehmm.decoding.sleepers.tracks import Track
+from snorehmm.results.alignment import ClockMap
 from snorehmm.results.measures.heard import covered
 from snorehmm.results.measures.selection import midpoints
 

@@ -22,13 +22,20 @@ from snorehmm.core.segments import (
     is_of,
 )
 from snorehmm.decoding.sleepers import features, owners
-from snorehmm.decoding.sleepers.alignment import Alignment, ClockMap, aligned, with_other_phone
+from snorehmm.decoding.sleepers.alignment import (
+    Match,
+    aligned,
+    band_groups,
+    onsets,
+    with_other_phone,
+)
 from snorehmm.decoding.sleepers.examples import Marks, earlier_division, examples_of
 from snorehmm.decoding.sleepers.gains import Step, levelled
 from snorehmm.decoding.sleepers.timelines import divided, exhalations, own_timeline
 from snorehmm.decoding.sleepers.tracks import SLICE_SECONDS, Track
 from snorehmm.decoding.sleepers.voices import voice_of
 from snorehmm.io.labels.correcting import carried, patch_of
+from snorehmm.results.alignment import ClockMap
 
 # Under this confidence the separation is called poor.
 _POOR = 0.85
@@ -85,13 +92,15 @@ def from_two_phones(tracks: dict[str, Track], marks: Mapping[str, Marks]) -> Sep
     return _judged(timelines, voices, max(_GUESS, min(confidences)), advice)
 
 
-def _alignment(first: Track, second: Track) -> Alignment | None:
+def _alignment(first: Track, second: Track) -> Match | None:
     """None if nobody snored, when it does no harm that they cannot be aligned."""
     own, other = first.timeline, second.timeline
     hint = None
     if own.start_time and other.start_time:
         hint = elapsed(other.start_time, own.start_time)
-    if (found := aligned(first, second, hint)) is None and (first.snores or second.snores):
+    if (
+        found := aligned(onsets(band_groups(first)), onsets(band_groups(second)), hint)
+    ) is None and (first.snores or second.snores):
         raise AudioError(
             f"{own.source or 'The first recording'} and {other.source or 'the second'} share no "
             f"sound, so they are not of one room at one time. Check that they are of the same "

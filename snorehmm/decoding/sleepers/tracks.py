@@ -7,10 +7,11 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 
 from snorehmm.core.runtime.arrays import Array
-from snorehmm.core.runtime.stages import Blocks, Chain, Map, Stage, Tee
+from snorehmm.core.runtime.stages import Blocks, Chain, Map, Stage, Tee, run
 from snorehmm.core.segments import SNORE, Segment, Timeline
 from snorehmm.decoding.method import Method
 from snorehmm.decoding.pipeline import Taps, analyse
+from snorehmm.io.audio.conditioning import Conditioner
 from snorehmm.io.audio.reader import Reader
 from snorehmm.io.audio.resampling import Resampler
 from snorehmm.io.audio.source import Block
@@ -96,6 +97,15 @@ def track_of(
         if len(spectra) >= sum(map(len, mono.outputs)) - 2 and _differ(spectra):
             return Track(timeline, spectra)
     return Track(timeline, np.concatenate(mono.outputs))
+
+
+def unlabelled_track(reader: Reader) -> Track:
+    """The spectra alone, without running a model."""
+    conditioner = Conditioner(_STEREO_RATE, reader.name, is_for_model=False)
+    spectra = np.concatenate(
+        list(run(Chain(conditioner, _spectra_stage(_STEREO_RATE)), reader.blocks()))
+    )
+    return Track(Timeline((), 0.0, conditioner.seconds, start_time=reader.start_time), spectra)
 
 
 def _differ(spectra: Array) -> bool:

@@ -46,11 +46,13 @@ def chosen_signal(edf: Edf, channel: int | str | None, name: str) -> Signal:
     )
 
 
-def open_edf(edf: Edf, name: str, channel: int | str | None, report: Report) -> Source:
+def open_edf(
+    edf: Edf, name: str, channel: int | str | None, report: Report, lowest: float = LOWEST_RATE
+) -> Source:
     """The digital range of the chosen channel is taken as full scale."""
     signal = chosen_signal(edf, channel, name)
     rate, (low, high) = edf.rate(signal), signal.digital
-    check_limits(f"Channel {signal.label!r} of {name}", rate, 1, edf.seconds)
+    check_limits(f"Channel {signal.label!r} of {name}", rate, 1, edf.seconds, lowest)
     if high <= low:
         raise AudioError(f"{name} has a damaged header: the digital range is {low:g} to {high:g}.")
     if edf.records < edf.claimed:

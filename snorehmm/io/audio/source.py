@@ -78,11 +78,13 @@ def report_gaps(report: Report, name: str, seconds: float, first: float) -> None
     )
 
 
-def check_limits(name: str, rate: float, channels: int, seconds: float | None = None) -> None:
+def check_limits(
+    name: str, rate: float, channels: int, seconds: float | None = None, lowest: float = LOWEST_RATE
+) -> None:
     """Refuse a format that no real recording has."""
-    if not LOWEST_RATE <= rate <= HIGHEST_RATE:
+    if not lowest <= rate <= HIGHEST_RATE:
         raise AudioError(
-            f"{name} has a sample rate of {rate:g} Hz; it must be from {LOWEST_RATE:,} to "
+            f"{name} has a sample rate of {rate:g} Hz; it must be from {lowest:,} to "
             f"{HIGHEST_RATE:,} Hz."
         )
     if not 1 <= channels <= MOST_CHANNELS:

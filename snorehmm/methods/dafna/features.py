@@ -9,9 +9,9 @@ from scipy.ndimage import uniform_filter1d
 from scipy.special import expit
 
 from snorehmm.core.runtime.arrays import Array
+from snorehmm.features.burg import first_peaks
 from snorehmm.methods.dafna.events import FRAME_RATE, STEP
 from snorehmm.methods.detectors.base import RATE
-from snorehmm.methods.detectors.burg import first_peaks
 
 FAMILIES = {
     "periodicity": 7,

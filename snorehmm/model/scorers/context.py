@@ -1,7 +1,7 @@
 """The context net: a small convolutional net that scores states from seconds of sound."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -38,26 +38,13 @@ def architecture(states: int) -> Architecture:
 
 
 @dataclass(frozen=True, eq=False)
-class Adapter:
-    """Radial basis functions, fitted to one bedroom, on the input of the net's last layer.
-
-    Each centre adds its row of `weights` to the logits, times its `similarity` to the frame.
-    """
-
-    centres: Array
-    sharpness: Array
-    weights: Array
-
-
-@dataclass(frozen=True, eq=False)
 class ContextNet:
-    """`units` is the class of each state. An embedding is the input of the last layer."""
+    """`units` is the class of each state."""
 
     kind: ClassVar[str] = "context net"
 
     net: ConvNet
     units: Array
-    adapter: Adapter | None = None
 
     @property
     def detail(self) -> Detail:
@@ -73,22 +60,10 @@ class ContextNet:
 
     def log_scores(self, chunk: Chunk) -> Array:
         layers = chunk.activations or self.activations(chunk.neighbours, chunk.position)
-        embeddings, logits = (layers[name] for name in self._last_layers)
-        return _state_scores(
-            logits if self.adapter is None else self.logits(embeddings), self.units
-        )
+        return _state_scores(self._logits(layers), self.units)
 
-    def embeddings(self, chunks: Sequence[Spectra], index: int) -> Array:
-        """(frames / `stride`, channels) for ``chunks[index]``."""
-        return self.activations(chunks, index)[self._last_layers[0]].copy()
-
-    def logits(self, embeddings: Array) -> Array:
-        output = self.net.weights[self.net.architecture.layers[-1].name]
-        logits = embeddings @ output.weights + output.bias
-        if (adapter := self.adapter) is not None:
-            similar = similarity(unit_vectors(embeddings), adapter.centres, adapter.sharpness)
-            logits += similar @ adapter.weights
-        return np.asarray(logits)
+    def _logits(self, layers: Mapping[str, Array]) -> Array:
+        return layers[self._last_layers[1]]
 
     def _inputs(self, chunks: Sequence[Spectra], index: int) -> Mapping[str, Array]:
         return vars(over_floor(chunks, index, self.halo))
@@ -106,11 +81,7 @@ class ContextNet:
         return layer_outputs(self.net, names, inputs, len(chunks[index].non_silent))
 
     def stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        header, arrays = self.net.stored()
-        if self.adapter is not None:
-            keys = "memory.sounds", "memory.sharpness", "memory.votes"
-            arrays |= dict(zip(keys, astuple(self.adapter), strict=True))
-        return header | {"memory": self.adapter is not None}, arrays
+        return self.net.stored()
 
     @classmethod
     def restored(cls, header: Mapping[str, Any], arrays: Arrays, layout: Layout) -> Self:
@@ -119,12 +90,7 @@ class ContextNet:
         embedding = shape.extents[last.sources[0]]
         if shape.extents[last.name] != (FLUTTER_STRIDE, 1, states) or embedding.bands != 1:
             raise ValueError(f"the context net must score {states} states every fourth frame")
-        if not header["memory"]:
-            return cls(net, layout.units)
-        centres = arrays.floats("memory.sounds", None, embedding.channels, dtype=np.float32)
-        sharpness = arrays.floats("memory.sharpness", len(centres), dtype=np.float32)
-        weights = arrays.floats("memory.votes", len(centres), states, dtype=np.float32)
-        return cls(net, layout.units, Adapter(centres, sharpness, weights))
+        return cls(net, layout.units)
 
 
 def _state_scores(logits: Array, units: Array) -> Array:
@@ -138,14 +104,3 @@ def _state_scores(logits: Array, units: Array) -> Array:
     below = logits - peaks
     classes = peaks + np.log(np.add.reduceat(np.exp(below), firsts))[units]
     return np.asarray((classes + _WITHIN_CLASS_WEIGHT * below).T, np.float64)
-
-
-def unit_vectors(embeddings: Array) -> Array:
-    """The rows at unit length. Each is centred first, since rectified values are all positive."""
-    centred = embeddings - embeddings.mean(axis=1, keepdims=True)
-    return np.asarray(centred / (np.linalg.norm(centred, axis=1, keepdims=True) + 1e-9))
-
-
-def similarity(these: Array, centres: Array, sharpness: Array | float) -> Array:
-    """``exp(-sharpness * squared distance)`` between unit vectors, as (these, centres)."""
-    return np.asarray(np.exp(np.maximum(2 * sharpness * (these @ centres.T - 1), -30)))

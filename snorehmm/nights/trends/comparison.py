@@ -34,6 +34,8 @@ MEASURES = {
     "median_interval_seconds": "seconds between snores",
     "interval_variation": "variation of the intervals",
     "pause_count": "quiet pauses",
+    "pause_index": "pauses per hour followed",
+    "followed_seconds": "seconds of breathing followed",
     "longest_pause_seconds": "seconds of the longest pause",
     "duration": "seconds recorded",
     "heard_seconds": "seconds heard",
@@ -48,6 +50,9 @@ MEASURES = {
         "max_intensity": "loudest snore in dB",
         "relative_loudness": "dB over breathing",
         "loudness_over_room": "dB over the room",
+        "recovery_db": "dB over the usual breath after a pause",
+        "laeq": "LAeq of the snores in dB",
+        **{f"l{n}": f"dB exceeded for {n}% of the time" for n in (1, 5, 10)},
     }
 )
 CAUTION = "This shows a difference between nights, not its cause."
@@ -229,7 +234,7 @@ def mixed(nights: Sequence[Night], measure: str = "snore_index") -> list[str]:
         for part in night.parts:
             for setting, value in _settings(part.head).items():
                 values.setdefault(setting, {}).setdefault(value, set()).add(number)
-        if measure.endswith("_intensity"):
+        if measure in ("mean_intensity", "max_intensity", "laeq", "l1", "l5", "l10"):
             unit = night.summary.intensity_unit
             values.setdefault("units of level", {}).setdefault(unit, set()).add(number)
     # Two names for the same weights are no mix, and the same name may hide two models.

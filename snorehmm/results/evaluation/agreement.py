@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ from snorehmm.core import checks
 from snorehmm.core.display import figure, text_table
 from snorehmm.core.errors import InvalidTypeError, InvalidValueError
 from snorehmm.core.runtime.arrays import Array
-from snorehmm.results.evaluation.scores import ratio
+from snorehmm.results.evaluation import limits
 from snorehmm.results.measures.summary import Summary, figures
 from snorehmm.results.segmentation import Segmentation
 
@@ -36,6 +37,14 @@ class Agreement:
         The intraclass correlation for absolute agreement of single measures, ICC(2,1).
     reference, found : ndarray, (nights,)
     measure : str
+    intervals : dict
+        The 95% interval of "bias", "low", "high", "icc" and "slope".
+    slope : float
+        Proportional bias: how much the difference grows for each unit of the pair's mean.
+    subjects : int
+        How many people the nights are of.
+    missing : int
+        Pairs that were passed over, as one side had no figure.
     """
 
     bias: float
@@ -45,6 +54,10 @@ class Agreement:
     reference: Array = field(repr=False)
     found: Array = field(repr=False)
     measure: str
+    intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
+    slope: float = math.nan
+    subjects: int = 0
+    missing: int = 0
 
     def plot(self, *, ax: Where = None) -> Axes:
         """Draw the Bland-Altman plot: each night's difference against its mean.
@@ -65,11 +78,20 @@ class Agreement:
         return plot_agreement(self.reference, self.found, lines, self.measure.replace("_", " "), ax)
 
     def __repr__(self) -> str:
+        def cell(name: str, digits: int = 2) -> str:
+            low, high = (figure(edge, digits) for edge in self.intervals.get(name, [math.nan] * 2))
+            return f"{figure(getattr(self, name), digits)} (95% interval {low} to {high})"
+
+        people = f", of {self.subjects:,} people" * (0 < self.subjects < len(self.found))
         rows = [
-            ("Nights", f"{len(self.found):,}"),
-            ("Bias", figure(self.bias, 2)),
+            ("Nights", f"{len(self.found):,}{people}"),
+            *[("Passed over", f"{self.missing:,} without a figure")] * bool(self.missing),
+            ("Bias", cell("bias")),
             ("Limits of agreement", f"{figure(self.low, 2)} to {figure(self.high, 2)}"),
-            ("ICC(2,1)", figure(self.icc, 3)),
+            ("Lower limit", cell("low")),
+            ("Upper limit", cell("high")),
+            ("Proportional bias", cell("slope", 3)),
+            ("ICC(2,1)", cell("icc", 3)),
         ]
         return text_table(rows, numeric=False)
 
@@ -79,10 +101,12 @@ def agreement(
     found: Iterable[Segmentation | Summary | float],
     *,
     measure: str = "snore_index",
+    subjects: Iterable[Hashable] | None = None,
 ) -> Agreement:
     """Bland-Altman limits and the intraclass correlation, over nights.
 
-    Both take the nights to be independent, so give one night for each person.
+    Several nights of one person count for less than as many people would (Bland and Altman, 2007).
+    A pair in which either figure is missing or NaN is passed over, and counted.
 
     Parameters
     ----------
@@ -90,6 +114,8 @@ def agreement(
         The same nights, in the same order. Two dicts or pandas Series are paired by label.
     measure : str
         The figure of `Summary` to take.
+    subjects : list, dict or pandas Series, optional
+        Whose each night is. By default, the sleeper that its result names; else all are different.
 
     Returns
     -------
@@ -98,7 +124,7 @@ def agreement(
     Raises
     ------
     ValueError
-        If the lists differ in length, hold under three nights, or a night lacks the figure.
+        If the lists differ in length, or hold under three whole pairs.
 
     Examples
     --------
@@ -114,19 +140,53 @@ def agreement(
     def value(name: object, night: Any) -> float:
         night = night.summary() if isinstance(night, Segmentation) else night
         own = getattr(night, measure) if isinstance(night, Summary) else night
+        if own is None or str(own) in ("nan", "<NA>"):
+            return math.nan
         return checks.number(f"The {measure} of night {name}", own)
 
-    first, second = (
-        np.array([value(*pair) for pair in side]) for side in _paired(reference, found)
-    )
-    if len(first) != len(second) or len(first) < 3:
+    sides = _paired(reference, found)
+    first, second = (np.array([value(*pair) for pair in side]) for side in sides)
+    is_whole = ~np.isnan(first + second) if len(first) == len(second) else np.zeros(0, bool)
+    if is_whole.sum() < 3:
+        known = (np.count_nonzero(~np.isnan(side)) for side in (first, second))
         raise InvalidValueError(
-            f"Agreement needs the same three or more nights on both sides, not "
-            f"{len(first)} and {len(second)}."
+            "Agreement needs the same three or more nights on both sides, not {} and {}.".format(
+                *known
+            )
         )
-    bias, reach = float(np.mean(second - first)), 1.96 * float(np.std(second - first, ddof=1))
-    correlation = intraclass_correlation(np.column_stack([first, second]))
-    return Agreement(bias, bias - reach, bias + reach, correlation, first, second, measure)
+    people = _people(sides, subjects)[is_whole]
+    first, second, people = (
+        first[is_whole],
+        second[is_whole],
+        np.unique(people, return_inverse=True)[1],
+    )
+    (bias, low, high, icc, slope), intervals = limits.estimated(first, second, people)
+    counts = int(people.max()) + 1, int((~is_whole).sum())
+    return Agreement(bias, low, high, icc, first, second, measure, intervals, slope, *counts)
+
+
+def _people(sides: list[list[tuple[object, Any]]], subjects: Any) -> Array:
+    """A number for each night's person."""
+    if subjects is None:
+        names = [
+            getattr(a, "sleeper", None) or getattr(b, "sleeper", None)
+            for (_, a), (_, b) in zip(*sides, strict=True)
+        ]
+        given = names if None not in names and len(set(names)) > 1 else list(range(len(names)))
+    elif (
+        hasattr(subjects, "items")
+        and set(subjects.keys()) == dict(sides[0]).keys()
+        and len(subjects) == len(sides[0])
+    ):
+        given = [subjects[name] for name, _ in sides[0]]
+    else:
+        given = list(subjects.values() if isinstance(subjects, dict) else subjects)
+    if len(given) != len(sides[0]):
+        raise InvalidValueError(
+            f"subjects must name one for each of {len(sides[0])} nights, not {len(given)}."
+        )
+    numbers: dict[Hashable, int] = {}
+    return np.array([numbers.setdefault(name, len(numbers)) for name in given])
 
 
 def _paired(reference: Any, found: Any) -> list[list[tuple[object, Any]]]:
@@ -145,14 +205,3 @@ def _paired(reference: Any, found: Any) -> list[list[tuple[object, Any]]]:
         raise InvalidValueError("A label stands for several nights, so they cannot be paired.")
     by_name = dict(sides[1])
     return [sides[0], [(name, by_name[name]) for name in first]]
-
-
-def intraclass_correlation(table: Array) -> float:
-    """ICC(2,1) of Shrout and Fleiss (1979), from (targets, raters)."""
-    (count, raters), centred = table.shape, table - table.mean()
-    rows, columns = centred.mean(axis=1, keepdims=True), centred.mean(axis=0)
-    of_rows = raters * np.square(rows).sum() / (count - 1)
-    of_columns = count * np.square(columns).sum() / (raters - 1)
-    error = np.square(centred - rows - columns).sum() / ((count - 1) * (raters - 1))
-    spread = of_rows + (raters - 1) * error + raters * (of_columns - error) / count
-    return ratio(float(of_rows - error), float(spread))

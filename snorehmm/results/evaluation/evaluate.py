@@ -18,6 +18,7 @@ from snorehmm.core.files import PathLike
 from snorehmm.core.runtime.arrays import Array
 from snorehmm.core.segments import (
     NOT_SLEEPER,
+    PAUSE,
     SILENCE,
     SNORE,
     Segment,
@@ -33,6 +34,9 @@ from snorehmm.results.evaluation.result import Evaluation
 from snorehmm.results.evaluation.scores import Confusion, EventScore, Roc, TimeScore
 from snorehmm.results.evaluation.sequences import Compared
 from snorehmm.results.evaluation.tally import tally
+from snorehmm.results.measures.night import Measures
+from snorehmm.results.measures.parts import with_pauses
+from snorehmm.results.measures.selection import has_class
 from snorehmm.results.reading import read_labels
 from snorehmm.results.segmentation import Segmentation
 from snorehmm.results.value import timeline_of
@@ -57,7 +61,9 @@ def _paired(
     for truth, guess in zip(truths, guesses, strict=True):
         truth, guess = on_clock(truth, guess.start_time), relabelled(guess, label_map)
         known = [*guess.classes, *dict(guess.kinds)]
-        truth = relabelled(truth, spellings(truth.classes, label_map, known))
+        truth = relabelled(truth, spellings(truth.classes, label_map, [*known, PAUSE]))
+        if PAUSE in truth.classes and PAUSE not in known and has_class(guess, SNORE):
+            guess = with_pauses(Measures(guess))
         # Labels that name a kind outright, as "cough", are compared with that kind.
         guess = _by_kind(guess, [name for name in known if name in truth.classes])
         if not guess.start and any(s.start > guess.looked_until for s in truth.segments):
@@ -119,7 +125,9 @@ def evaluate(
     If both know their start time, the labels are put on the result's clock.
 
     A label such as "cough" is compared with the results' kind of that name. If the labels have
-    kinds themselves, each is scored as well as its broader label.
+    kinds themselves, each is scored as well as its broader label. The label "pause" is compared
+    with the results' `Segmentation.pauses`; pair scored events with it, as in
+    ``label_map={"Obstructive apnea": "pause"}``.
 
     Parameters
     ----------

@@ -108,6 +108,24 @@ class Evaluation:
             "confusion_by_segment": table(self.confusion_by_segment),
         }
 
+    def to_dataframe(self) -> Any:
+        """A pandas table with a row for each class.
+
+        Returns
+        -------
+        DataFrame
+            ``label``; the counts and figures of its `EventScore`; and those of its `TimeScore`,
+            each with ``time_`` before its name.
+        """
+        return checks.optional_module("pandas", "to_dataframe()").DataFrame(self._records())
+
+    def _records(self) -> list[dict[str, Any]]:
+        plain = self.to_dict()
+        return [
+            {"label": name, **own, **{f"time_{k}": v for k, v in plain["time"][name].items()}}
+            for name, own in plain["events"].items()
+        ]
+
     def plot(self, *, ax: Where = None) -> Axes:
         """Draw the confusion by time.
 

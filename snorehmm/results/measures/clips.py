@@ -29,12 +29,12 @@ def clip_span(snore: Segment) -> tuple[float, float]:
     return max(0, snore.start - MARGIN_SECONDS), end + MARGIN_SECONDS
 
 
-def wav_bytes(sound: Array) -> bytes:
-    """At `RATE`. All clips are brought to the same peak."""
-    out = io.BytesIO()
+def wav_bytes(sound: Array, peak: float | None = None) -> bytes:
+    """At `RATE`. `peak`, by default the sound's own, is brought to half of full scale."""
+    out, gain = io.BytesIO(), 16_000 / max(peak or np.abs(sound).max(initial=0), 1e-9)
     with wave.open(out, "wb") as file:
         file.setparams((1, 2, RATE, 0, "NONE", ""))
-        file.writeframes((sound * 16_000 / max(np.abs(sound).max(), 1e-9)).astype("<i2").tobytes())
+        file.writeframes(np.clip(sound * gain, -32_767, 32_767).astype("<i2").tobytes())
     return out.getvalue()
 
 

@@ -11,7 +11,9 @@ import numpy as np
 
 from snorehmm.core import checks
 from snorehmm.core.runtime.arrays import Array
-from snorehmm.core.segments import Segment, Timeline
+from snorehmm.core.segments import Segment, Timeline, decibels
+from snorehmm.results.measures.heard import covered
+from snorehmm.results.measures.selection import columns
 
 # Dafna et al. (2013): under 40, 40 to 55, and over 55 dB.
 SOUND_PRESSURE_EDGES = (40.0, 55.0)
@@ -58,6 +60,36 @@ def levels(snores: Sequence[Segment], calibration: Calibration | None) -> Array:
         checks.instance("calibration", calibration, Calibration)
         values = np.array([snore.level_dba for snore in snores], float) + calibration.offset_db
     return np.where(np.isfinite(values), values, np.nan)
+
+
+def equivalent(snores: Sequence[Segment], calibration: Calibration | None) -> float:
+    """LAeq over the snores' own time."""
+    seconds, values = columns(snores, "duration", "level_dba")
+    seconds, values = (own[np.isfinite(values)] for own in (seconds, values))
+    if not seconds.any():
+        return math.nan
+    return decibels(seconds @ 10 ** (values / 10) / seconds.sum()) + (offset_of(calibration) or 0)
+
+
+def exceeded(
+    segments: Sequence[Segment],
+    unheard: Array,
+    percents: Sequence[float],
+    calibration: Calibration | None,
+) -> list[float]:
+    """The A-weighted level exceeded for each percentage of the heard time.
+
+    A segment counts at its mean level throughout.
+    """
+    starts, ends, values = columns(segments, "start", "end", "level_dba")
+    order = np.argsort(-values)[: np.count_nonzero(~np.isnan(values))]
+    passed = np.cumsum((ends - starts - covered(unheard, starts, ends))[order])
+    if not (len(passed) and passed[-1] > 1e-6):
+        return [math.nan] * len(percents)
+    found = values[order][np.searchsorted(passed, passed[-1] * np.divide(percents, 100))]
+    return list(
+        np.where(np.isfinite(found), found + (offset_of(calibration) or 0), np.nan).tolist()
+    )
 
 
 def bands(values: Array, calibration: Calibration | None) -> dict[str, int]:

@@ -2,10 +2,11 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
+from operator import attrgetter
 
 from snorehmm.core.clock import Moment, seconds_at
 from snorehmm.core.errors import InvalidTypeError, InvalidValueError
@@ -14,6 +15,7 @@ from snorehmm.core.segments import (
     BREATH,
     COUGH,
     NOT_SLEEPER,
+    PAUSE,
     SILENCE,
     SNORE,
     Segment,
@@ -21,10 +23,10 @@ from snorehmm.core.segments import (
     in_order,
     is_of,
 )
-from snorehmm.results.measures import breathing, episodes, windows
+from snorehmm.results.measures import breathing, windows
 from snorehmm.results.measures.breathing import Breath
-from snorehmm.results.measures.episodes import Pause
 from snorehmm.results.measures.heard import covered, unheard_spans
+from snorehmm.results.measures.pauses import SHORTEST_PAUSE, Followed, Pause, followed
 from snorehmm.results.measures.selection import Names, as_names, has_class, of_class
 from snorehmm.results.measures.windows import Windows
 
@@ -45,6 +47,11 @@ class Measures:
     @cached_property
     def unheard(self) -> Array:
         return unheard_spans(self._whole.segments)
+
+    @property
+    def everything(self) -> Sequence[Segment]:
+        """With what was set aside."""
+        return self._whole.segments
 
     @property
     def heard_seconds(self) -> float:
@@ -85,16 +92,19 @@ class Measures:
         seconds = list(accumulate(duration for _, duration in heard))
         return heard[bisect_left(seconds, seconds[-1] / 2)][0] if heard else math.nan
 
-    def pauses(self, shortest: float = episodes.SHORTEST_PAUSE) -> list[Pause]:
-        cast = {*as_names(self.snore), *as_names(self.silence), *as_names(self.breath)}
-        interruptions = [
-            *self._breaths,
-            *(s for s in self.timeline.set_aside if is_of(s, as_names(self.snore))),
-            *(s for s in self._whole.segments if s.label == NOT_SLEEPER),
-            *(Segment(start, end, "") for start, end in self.unheard.tolist()),
+    def followed(self, shortest: float = SHORTEST_PAUSE) -> Followed:
+        cast = {*as_names(self.snore), *as_names(self.silence), *as_names(self.breath), PAUSE}
+        others = [
+            # A partner's snore may hide the sleeper's breath, however faint it is.
+            replace(s, level_db=math.nan) if s.label == NOT_SLEEPER else s
+            for s in self._whole.segments
+            if s.label not in cast and s.kind not in cast
         ]
-        sounds = [s for s in self._whole.segments if s.label not in cast and s.kind not in cast]
-        return episodes.pauses(self.snores, sounds, interruptions, self._quiet, shortest)
+        sounds = sorted(self._all_snores + self._breaths, key=attrgetter("start"))
+        return followed(sounds, others, self._quiet, self.unheard, shortest)
+
+    def pauses(self, shortest: float = SHORTEST_PAUSE) -> list[Pause]:
+        return self.followed(shortest).pauses
 
     @cached_property
     def cycles(self) -> list[Breath]:

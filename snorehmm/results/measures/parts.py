@@ -13,6 +13,7 @@ from snorehmm.core.segments import (
     CONTINUOUS,
     COUGH,
     EXCLUDED,
+    PAUSE,
     Segment,
     Timeline,
     cropped,
@@ -20,6 +21,8 @@ from snorehmm.core.segments import (
     in_order,
     united,
 )
+from snorehmm.results.measures.heard import covered
+from snorehmm.results.measures.intensity import Calibration, calibration_of, offset_of
 from snorehmm.results.measures.night import Measures
 from snorehmm.results.measures.selection import columns, midpoints
 from snorehmm.results.measures.windows import mean_level
@@ -85,7 +88,9 @@ def by_stage(night: Timeline, stages: Timeline) -> dict[str, tuple[Timeline, flo
     return found
 
 
-def epoch_columns(night: Measures, seconds: float, stages: Timeline | None) -> dict[str, Any]:
+def epoch_columns(
+    night: Measures, seconds: float, stages: Timeline | None, calibration: Calibration | None
+) -> dict[str, Any]:
     spans, snores = night.windows(seconds, seconds), night.snores
     middles, heard = midpoints(snores), spans.heard_seconds(night.unheard)
     starts, ends = columns(snores, "start", "end")
@@ -99,6 +104,17 @@ def epoch_columns(night: Measures, seconds: float, stages: Timeline | None) -> d
         "snore_level_db": mean_level(spans, snores),
         "breathing_rate": night.breathing_rate(spans),
     }
+    pauses, followed = night.followed()
+    edges = np.reshape([(pause.start, pause.end) for pause in pauses], (-1, 2))
+    offset = offset_of(calibration_of(night.timeline, calibration)) or 0
+    weighted = [replace(s, level_db=s.level_dba) for s in snores]
+    table["snore_level_db"] += offset
+    table |= {
+        "snore_laeq": mean_level(spans, weighted) + offset,
+        "followed_seconds": covered(followed, spans.starts, spans.ends).round(9),
+        "pause_count": spans.sums(edges.mean(axis=1), np.ones(len(edges))).astype(int),
+        "pause_seconds": covered(edges, spans.starts, spans.ends).round(9),
+    }
     if (coughs := night.of_kind(COUGH)) is not None:
         table["cough_count"] = spans.sums(midpoints(coughs), np.ones(len(coughs))).astype(int)
     if stages is not None:
@@ -106,3 +122,14 @@ def epoch_columns(night: Measures, seconds: float, stages: Timeline | None) -> d
         at = np.searchsorted([s.start for s in flat], spans.centres, "right") - 1
         table["stage"] = np.array([s.label for s in flat], object)[at]
     return table
+
+
+def with_pauses(night: Measures) -> Timeline:
+    """With each pause as one more segment, over the silence that it lies in."""
+    timeline = night.timeline
+    own = [s for s in timeline.segments if s.label != PAUSE]
+    return replace(
+        timeline,
+        segments=tuple(in_order([*own, *(Segment(p.start, p.end, PAUSE) for p in night.pauses())])),
+        classes=tuple(dict.fromkeys([*timeline.classes, PAUSE])),
+    )

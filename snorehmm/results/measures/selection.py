@@ -9,7 +9,7 @@ import numpy as np
 from snorehmm.core import checks
 from snorehmm.core.errors import InvalidValueError
 from snorehmm.core.runtime.arrays import Array
-from snorehmm.core.segments import BUNDLED_CLASSES, NOT_SLEEPER, Segment, Timeline
+from snorehmm.core.segments import BUNDLED_CLASSES, NOT_SLEEPER, PAUSE, Segment, Timeline
 
 Names: TypeAlias = str | Collection[str]
 
@@ -20,7 +20,11 @@ def as_names(names: Names) -> tuple[str, ...]:
 
 def has_class(timeline: Timeline, name: str) -> bool:
     """A label file that uses only our usual names may simply have had no snore in it."""
-    usual = timeline.model is None and {name, *timeline.classes} <= {*BUNDLED_CLASSES, NOT_SLEEPER}
+    usual = timeline.model is None and {name, *timeline.classes} <= {
+        *BUNDLED_CLASSES,
+        NOT_SLEEPER,
+        PAUSE,
+    }
     return usual or name in timeline.classes or name in dict(timeline.kinds)
 
 

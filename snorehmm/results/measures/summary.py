@@ -73,6 +73,7 @@ class Summary:
     interval_variation : float
         Standard deviation of those intervals over their mean; 0 is perfectly regular.
     pause_count : int
+        Pauses in audible breathing. See `pause_index` for whether any could have been heard.
     longest_pause_seconds : float
     warnings : tuple of str
         Reasons to doubt the recording.
@@ -90,6 +91,17 @@ class Summary:
         Segments of the kind "cough"; a quick volley may be one. NaN if the model knows none.
     speech_seconds : float
         Summed length of the kind "speech", a television's included. NaN likewise.
+    followed_seconds : float
+        Time in which breathing or snoring could be followed, its pauses included.
+    pause_index : float
+        Pauses per hour of that time; NaN if there was none.
+    recovery_db : float
+        The median of the pauses' `Pause.recovery_db`.
+    laeq : float
+        The A-weighted level of the snores played end to end: a mean of power, not of decibels.
+    l1, l5, l10 : float
+        The A-weighted level that all sound exceeds for 1, 5 and 10% of the heard time (Wilson et
+        al., 1999). These and `laeq` are relative to full scale, unless calibrated.
     """
 
     duration: float
@@ -119,6 +131,13 @@ class Summary:
     loudness_over_room: float = math.nan
     cough_count: float = math.nan
     speech_seconds: float = math.nan
+    followed_seconds: float = math.nan
+    pause_index: float = math.nan
+    recovery_db: float = math.nan
+    laeq: float = math.nan
+    l1: float = math.nan
+    l5: float = math.nan
+    l10: float = math.nan
 
     def to_dict(self) -> dict[str, Any]:
         """The figures by name.
@@ -162,6 +181,7 @@ def _divisor(s: Summary) -> str:
 def summary_rows(s: Summary) -> list[tuple[str, str]]:
     """The summary in words."""
     unit = f" {s.intensity_unit}"
+    weighted = " dBFS(A)" if s.intensity_unit == "dBFS" else unit
     share = figure(100 * s.episode_share, 0, "%")
     longest = f", longest {span_text(s.longest_pause_seconds)}" if s.pause_count else ""
     return [
@@ -181,7 +201,21 @@ def summary_rows(s: Summary) -> list[tuple[str, str]]:
         ("Typical snore", figure(s.median_snore_seconds, 2, " s")),
         ("Typical interval", figure(s.median_interval_seconds, 2, " s")),
         ("Interval variation", figure(100 * s.interval_variation, 0, "%")),
-        ("Quiet pauses", f"{s.pause_count:,}{longest}"),
+        ("Snores' LAeq", figure(s.laeq, 1, weighted)),
+        (
+            "L1, L5, L10",
+            "n/a" if math.isnan(s.l1) else f"{s.l1:.1f}, {s.l5:.1f}, {s.l10:.1f}{weighted}",
+        ),
+        (
+            "Breathing followed",
+            figure(s.followed_seconds)
+            if math.isnan(s.followed_seconds)
+            else span_text(s.followed_seconds),
+        ),
+        ("Quiet pauses", f"{s.pause_count:,}{longest}" if s.followed_seconds != 0 else "n/a"),
+        ("Pause index", figure(s.pause_index, 1, " per hour followed")),
+        *[("Sound after a pause", f"{s.recovery_db:+.1f} dB over the usual breath")]
+        * math.isfinite(s.recovery_db),
         *[("Coughs", figure(s.cough_count, 0))] * (not math.isnan(s.cough_count)),
         *([] if math.isnan(s.speech_seconds) else [("Speech", span_text(s.speech_seconds))]),
         *(("Warning", warning) for warning in s.warnings),
@@ -220,7 +254,9 @@ def further_columns(details: Details) -> dict[str, str]:
 def summarise(night: Measures, basis: str, calibration: Calibration | None) -> Summary:
     snores, timeline, heard = night.snores, night.timeline, night.heard_seconds
     calibration = intensity.calibration_of(timeline, calibration)
-    runs, pauses, windows = episodes.episodes(snores), night.pauses(), night.windows()
+    runs, (pauses, spans), windows = episodes.episodes(snores), night.followed(), night.windows()
+    followed = float(np.diff(spans).sum())
+    l1, l5, l10 = intensity.exceeded(night.everything, night.unheard, (1, 5, 10), calibration)
     snoring = float(sum(run.duration - covered(night.unheard, run.start, run.end) for run in runs))
     intervals, levels = episodes.intervals(runs), intensity.levels(snores, calibration)
     loudness, is_estimated = (
@@ -262,4 +298,11 @@ def summarise(night: Measures, basis: str, calibration: Calibration | None) -> S
         snored_share=_over([c.snored for c in night.cycles if night.lists_breath], np.mean),
         cough_count=math.nan if coughs is None else len(coughs),
         speech_seconds=math.nan if speech is None else float(sum(s.duration for s in speech)),
+        followed_seconds=followed,
+        pause_index=3600 * len(pauses) / followed if followed else math.nan,
+        recovery_db=_over([pause.recovery_db for pause in pauses], np.median),
+        laeq=intensity.equivalent(snores, calibration),
+        l1=l1,
+        l5=l5,
+        l10=l10,
     )

@@ -11,7 +11,6 @@ import numpy as np
 
 from snorehmm.core import checks
 from snorehmm.core.errors import LabelError, SnoreHMMWarning
-from snorehmm.core.runtime.arrays import Array
 from snorehmm.core.runtime.executors import Dispatcher
 from snorehmm.core.runtime.stages import run
 from snorehmm.core.runtime.threads import serial_blas
@@ -21,21 +20,19 @@ from snorehmm.decoding.scoring import Scored, score_chunk
 from snorehmm.hmm import estimation
 from snorehmm.hmm.embedded import Statistics
 from snorehmm.model.parameters import Parameters
-from snorehmm.model.scorers.context import ContextNet
-from snorehmm.training.adapting.adapter import with_adapter
 from snorehmm.training.adapting.few_shot import (
     checked_examples,
     encoder_for,
     labelled_examples,
     taught,
 )
+from snorehmm.training.adapting.operating_point import best_shift, shifted
 from snorehmm.training.adapting.sounds import Sound, labelled_sounds
 from snorehmm.training.data.excerpts import in_excerpts
-from snorehmm.training.data.pieces import UNLABELLED, pieces
+from snorehmm.training.data.pieces import pieces
 from snorehmm.training.data.recordings import Labelled
 from snorehmm.training.hmm.alignment import aligned, recording_statistics
 
-_MOST_EXAMPLES = 20_000
 _MARGIN_SECONDS, _BARRED = 0.1, -1e6
 
 
@@ -85,10 +82,10 @@ def adapted(
     with_few_shot: bool,
     dispatcher: Dispatcher,
 ) -> Parameters:
-    """Adapts the Gaussians, then makes a few-shot example of each sound that is still mislabelled.
+    """Adapts the Gaussians and the operating point, then keeps each sound that is still wrong.
 
-    The few-shot classifier can only relabel decoded sounds. If one was missed, an adapter is fitted
-    too.
+    Those become examples of the few-shot classifier, which can only relabel a decoded sound. A
+    missed one is found by the operating point.
     """
     recordings = [
         part
@@ -103,23 +100,14 @@ def adapted(
         totals.add(part)
     mixtures = estimation.adapted(parameters.gaussians, totals.moments, relevance)
     parameters = replace(parameters, mixtures=mixtures)
-
-    def sounds() -> list[list[Sound]]:
+    if judged := [r for r in recordings if r.is_checked or (with_few_shot and parameters.context)]:
+        parameters = shifted(parameters, best_shift(parameters, judged, dispatcher))
+    found: list[list[Sound]] = []
+    if with_few_shot:
         find = partial(labelled_sounds, replace(parameters, few_shot=None), encoder_for(parameters))
-        return list(dispatcher.each("Finding sounds", find, recordings)) if with_few_shot else []
-
-    found = sounds()
+        found = list(dispatcher.each("Finding sounds", find, recordings))
     if not (totals.occupancy.any() or any(found)):
         raise LabelError("There is no labelled, or no confidently recognised, sound to adapt to.")
-    is_missed = partial(_has_missed_sound, parameters.quiet)
-    needs_adapter = not with_few_shot or any(map(is_missed, of_network, found))
-    if isinstance(net := parameters.context, ContextNet) and needs_adapter:
-        with serial_blas:
-            keep_every = 1 + int(totals.occupancy.sum() / net.stride / _MOST_EXAMPLES)
-            hidden, states = _examples(parameters, net, of_network, keep_every)
-            net = with_adapter(net, hidden, parameters.transitions.units[states], relevance)
-        parameters = replace(parameters, context=net)
-        found = sounds()
     checked, marked = (
         [
             s
@@ -136,25 +124,3 @@ def _only(names: Sequence[str], recording: Labelled) -> Labelled:
     """With the labels of other classes left out."""
     segments = (s if s.label in names else replace(s, label="") for s in recording.segments)
     return replace(recording, segments=tuple(segments))
-
-
-def _has_missed_sound(quiet: str | None, recording: Labelled, sounds: Sequence[Sound]) -> bool:
-    """Whether some labelled sound holds none of the decoded ones."""
-    middles = np.array([(sound.start + sound.end) / 2 for sound in sounds])
-    labels = [s for s in recording.segments if s.label not in ("", quiet)]
-    return any(middles.searchsorted(s.start) == middles.searchsorted(s.end) for s in labels)
-
-
-def _examples(
-    parameters: Parameters, net: ContextNet, recordings: Sequence[Labelled], keep_every: int
-) -> tuple[Array, Array]:
-    """The inputs of the net's last layer, and their states."""
-    hidden, states = [], []
-    for recording in recordings:
-        for piece in pieces(recording, parameters.network, parameters.features, parameters.detail):
-            for chunks, index, wanted in piece.by_chunk():
-                values = net.embeddings(chunks, index)
-                kept = np.flatnonzero(wanted[:: net.stride] != UNLABELLED)[::keep_every]
-                hidden.append(values[kept])
-                states.append(wanted[:: net.stride][kept])
-    return np.concatenate(hidden), np.concatenate(states)

@@ -6,8 +6,7 @@ from scipy.stats import entropy
 
 from snorehmm import Segment
 from snorehmm.core.segments import Timeline
-from snorehmm.decoding.sleepers import rhythm, templates
-from snorehmm.decoding.sleepers.alignment import aligned
+from snorehmm.decoding.sleepers import alignment, rhythm, templates
 from snorehmm.decoding.sleepers.tracks import BANDS, SLICE_SECONDS, Track
 
 
@@ -51,6 +50,11 @@ def track(onsets, hours, seed):
 def night_of_onsets(seed):
     onsets = np.cumsum(np.random.default_rng(seed).normal(4.2, 0.4, 8000))
     return onsets[onsets % 3000 < 1200]
+
+
+def aligned(first, second, hint):
+    onsets = (alignment.onsets(alignment.band_groups(own)) for own in (first, second))
+    return alignment.aligned(*onsets, hint)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from mir_eval.util import match_events
 from sklearn.metrics import cohen_kappa_score
 
 from snorehmm import Segment, Segmentation, agreement, evaluate
-from snorehmm.results.evaluation.agreement import intraclass_correlation
+from snorehmm.results.evaluation.limits import intraclass_correlation
 from snorehmm.results.evaluation.sequences import edit_distance
 
 
@@ -71,5 +71,5 @@ def test_the_limits_of_bland_and_altmans_peak_flow_meters():
         (-2.1, -2.1 - 1.96 * 38.8, -2.1 + 1.96 * 38.8), abs=0.1
     )
     assert found.plot().lines[1].get_xydata()[0].tolist() == [503, -18]
-    with pytest.raises(ValueError, match="night 2"):
+    with pytest.raises(ValueError, match="not 2 and 3"):
         agreement([1, np.nan, 3], [1, 2, 3])

@@ -1,6 +1,7 @@
 """The script for whole nights, on files built in that data set's layout."""
 
 import datetime
+import re
 
 import edfio
 import psg_audio
@@ -9,7 +10,8 @@ from snorehmm import synthetic
 
 RML = """<?xml version="1.0" encoding="utf-8"?>
 <PatientStudy xmlns="http://www.respironics.com/PatientStudy.xsd"><ScoringData><Events>
-<Event Family="Respiratory" Type="Hypopnea" Start="3" Duration="12"/>{}
+<Event Family="Respiratory" Type="Hypopnea" Start="3" Duration="12"/>
+<Event Family="Respiratory" Type="ObstructiveApnea" Start="30" Duration="12"/>{}
 </Events></ScoringData></PatientStudy>"""
 
 
@@ -44,6 +46,7 @@ def test_whole_nights_in_parts(tmp_path, capsys):
     assert "Kappa of 30 s epochs: 1.000" in printed.out
     assert float(printed.out.split("ICC(2,1)")[1].split()[0]) > 0.95
     assert (tmp_path / "a.png").exists()
+    assert re.search(r"\npause +3 ", printed.out)
 
 
 def test_a_missing_last_part_and_escaped_names(tmp_path, capsys):

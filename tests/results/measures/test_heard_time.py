@@ -55,8 +55,8 @@ def alike(expected):
 def test_gain_moves_only_the_levels(night, gain):
     louder = [replace(s, level_db=s.level_db + gain, level_dba=s.level_dba + gain) for s in night]
     expected = figures(night.summary())
-    expected["mean_intensity"] += gain
-    expected["max_intensity"] += gain
+    for name in ("mean_intensity", "max_intensity", "laeq", "l1", "l5", "l10"):
+        expected[name] += gain
     assert figures(Segmentation(louder, classes=LEVELS).summary()) == alike(expected)
 
 
@@ -84,7 +84,7 @@ def test_crops_share_out_the_night(night, data):
     parts, whole = (night.crop(end=cut), night.crop(cut)), night.summary()
     for name in ("duration", "heard_seconds", "snore_count", "snore_seconds"):
         assert sum(getattr(part.summary(), name) for part in parts) == getattr(whole, name)
-    assert {*parts[0].pauses(), *parts[1].pauses()} <= {*night.pauses()}
+    assert not any(p.start < cut < p.end for part in parts for p in part.pauses())
     assert figures(night.summary(lights_off=cut)) == alike(figures(parts[1].summary()))
     for scores in (evaluate(parts[0], night), evaluate(night, parts[1])):
         assert all(e.hits == e.labelled == e.found for e in scores.events.values())
@@ -135,7 +135,8 @@ SNORING = [("snore", 1), ("silence", 3)] * 3 + [("snore", 1)]
         ([("silence", 120.5)], []),
         ([("silence", 10)], [(13, 23)]),
         ([("silence", 9.5)], []),
-        ([("silence", 11), ("breath", 0.25, -59), ("silence", 5)], [(13, 24)]),
+        ([("silence", 11), ("breath", 0.25, -57), ("silence", 5)], [(13, 24)]),
+        ([("silence", 11), ("breath", 0.25, -59), ("silence", 5)], [(13, 29.25)]),
         ([("silence", 11), ("other", 0.25), ("silence", 5)], [(13, 29.25)]),
         ([("silence", 11), ("other", 0.5), ("silence", 12)], [(13, 24), (24.5, 36.5)]),
         ([("silence", 11), ("other", 1, -45.5), ("silence", 5)], [(13, 30)]),
