@@ -21,16 +21,17 @@ def ringing(samples, hertz, width=80):
 
 
 @pytest.mark.parametrize("formant", [None, 120, 400, 900])
-@pytest.mark.parametrize("noise_db", [-20, -6])
-def test_the_pitch_of_pulse_trains_in_noise(formant, noise_db):
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize(("noise_db", "jitter"), [(-20, 0), (-6, 0.002), (-20, 0.01)])
+def test_the_pitch_of_pulse_trains_in_noise(formant, noise_db, jitter):
+    rng, wrong = np.random.default_rng(0), 0
     for hertz in np.geomspace(25, 250, 23):
         pulses = np.zeros(int(1.2 * RATE))
         times = np.arange(0.01, 1.19, 1 / hertz)
-        pulses[(RATE * (times + rng.normal(0, 0.002 / hertz, len(times)))).astype(int)] = 1
+        pulses[(RATE * (times + rng.normal(0, jitter / hertz, len(times)))).astype(int)] = 1
         sound = ringing(pulses, formant) if formant else pulses
         sound = sound / sound.std() + rng.normal(0, 10 ** (noise_db / 20), len(sound))
-        assert row(sound / 100).pitch_hz == pytest.approx(hertz, rel=0.05)
+        wrong += row(sound / 100).pitch_hz != pytest.approx(hertz, rel=0.05)
+    assert wrong <= (jitter == 0.01)  # Uneven pulses may be taken an octave low.
 
 
 @pytest.mark.parametrize("colour", ["white", "brown", "rumble", "hiss"])
