@@ -1,30 +1,86 @@
-"""Driving the report's page with real pointer, touch and key events."""
+"""Driving the page with real pointer, touch and key events."""
+
+from pathlib import Path
+
+import pytest
 
 import snorehmm
-from snorehmm.core.display import span_text
 
-PLAYER = "document.querySelector('.night').checking.player"
+PLAYER = "document.querySelector('.night').view.player"
+NPM = Path(__file__).parent / "node_modules"
+# Whatever is too small to tap, or has text that is cut off or lies outside the window.
+_MISFITS = """() => {
+    const top = document.querySelector('dialog[open]') ?? document.body, found = [];
+    for (const own of top.querySelectorAll('*')) {
+        const box = own.getBoundingClientRect(), style = getComputedStyle(own);
+        const isSeen = own.checkVisibility({visibilityProperty: true, opacityProperty: true});
+        if (!isSeen || own.closest('.unseen, .moment, svg, [inert]')) continue;
+        const isTarget = own.matches('a, button, input, select, summary, label.button');
+        const hasText = [...own.childNodes].some(n => n.nodeType === 3 && n.data.trim());
+        const spills = own.scrollWidth > own.clientWidth + 1 ||
+            (style.overflowY === 'hidden' && own.scrollHeight > own.clientHeight + 1);
+        const isCut = (own.clientWidth && spills) || box.left < 0 || box.right > innerWidth;
+        if (isTarget && Math.min(box.width, box.height) < 43.9) found.push(`small ${own.outerHTML}`);
+        if (hasText && isCut) found.push(`cut ${own.outerHTML}`);
+    }
+    return found.map(text => text.slice(0, 200));
+}"""
 
 
-def attach(page, path, night=0):
-    page.locator(".file").nth(night).set_input_files(path)
-    page.locator(".notice").nth(night).filter(has_text=path.name).wait_for()
-    return page.locator(".notice").nth(night).inner_text()
+def npm(name):
+    if not (NPM / name).exists():
+        pytest.skip("needs: npm install --prefix tests --no-package-lock")
+    return NPM / name
+
+
+def assert_usable(page):
+    """It fits, a finger can hit everything, and axe finds nothing serious in either theme."""
+    assert page.evaluate(_MISFITS) == []
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    page.evaluate(npm("axe-core/axe.min.js").read_text("utf-8"))
+    for theme in ("dark", "light"):
+        page.emulate_media(color_scheme=theme)
+        found = page.evaluate("axe.run({preload: false})")["violations"]
+        serious = [v for v in found if v["impact"] in ("serious", "critical")]
+        assert [(theme, v["id"], v["nodes"][0]["html"]) for v in serious] == []
+
+
+def attach(page, path, number=0):
+    page.locator(".file").nth(number).set_input_files(path)
+    return page.locator(".dock:visible .notice").filter(has_text=path.name).inner_text()
 
 
 def press(page, name):
-    page.get_by_role("button", name=name, exact=True).first.click(force=True)
+    page.get_by_role("button", name=name, exact=True).locator("visible=true").first.click()
 
 
-def correct(page, start, end, label):
-    page.fill(".from", str(start))
-    page.fill(".to", str(end))
-    press(page, label)
+def enter(page, walk=None):
+    """The correcting mode."""
+    if not page.locator(".correcting[open]").count():
+        press(page, "Correct mistakes")
+    if walk:
+        page.select_option(".correcting[open] .walk", walk)
 
 
-def download(page, folder, night=0):
+def choose(page, start, end):
+    enter(page)
+    press(page, "More")
+    for field, time in ((".from", start), (".to", end)):
+        page.fill(f".correcting[open] {field}", time if isinstance(time, str) else f"{time}s")
+    press(page, "Choose")
+
+
+def correct(page, start, end, word):
+    choose(page, start, end)
+    press(page, word)
+    if page.locator(".question:visible").count():
+        press(page, "Change them")
+
+
+def download(page, folder):
+    enter(page)
     with page.expect_download() as started:
-        page.get_by_text("Download corrections").nth(night).click()
+        press(page, "Download")
     path = folder / started.value.suggested_filename
     started.value.save_as(path)
     return path
@@ -34,26 +90,28 @@ def downloaded(page, folder):
     return snorehmm.read_labels(download(page, folder))
 
 
-def shown(page):
-    return page.locator("[data-live]").all_inner_texts()
+def live(page, name):
+    return page.locator(f".night [data-live={name}]").all_text_contents()
 
 
-def figures(night, **options):
-    s = night.summary(**options)
-    counts = f"{s.snore_count:,}", f"{s.snore_index:,.0f}"
-    return [span_text(s.episode_seconds), f"{s.episode_share:.0%}", *counts]
+def chosen(page):
+    return page.locator(".chosen:visible").inner_text()
+
+
+def corrections(page):
+    return page.evaluate("document.querySelector('.night').view.night.edits.length")
 
 
 def view(page):
-    return [float(page.get_attribute(".overview", f"data-{edge}")) for edge in ("start", "end")]
+    timeline = page.locator(".glance .timeline").first
+    return [float(timeline.get_attribute(f"data-{edge}")) for edge in ("start", "end")]
 
 
-def point(page, seconds, height=0.04):
-    """On the timeline, which is brought into view."""
-    page.locator(".view").first.evaluate("view => view.scrollIntoView({block: 'nearest'})")
-    box, (start, end) = page.locator(".overview").first.bounding_box(), view(page)
-    x = box["x"] + 30 + (box["width"] - 38) * (seconds - start) / (end - start)
-    return x, box["y"] + height * box["height"]
+def point(page, seconds):
+    """On the night at a glance, which is brought into view."""
+    (timeline := page.locator(".glance .timeline").first).scroll_into_view_if_needed()
+    box, (start, end) = timeline.bounding_box(), view(page)
+    return box["x"] + box["width"] * (seconds - start) / (end - start), box["y"] + 30
 
 
 def played_to(page, seconds):

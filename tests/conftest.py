@@ -10,7 +10,7 @@ import matplotlib
 import numpy as np
 import pytest
 import soundfile
-from sounds import TOY_NETWORK, toy_recording
+from sounds import TOY_NETWORK, encode, toy_recording
 
 import snorehmm
 from snorehmm import synthetic
@@ -65,6 +65,23 @@ def wav(sound, tmp_path_factory):
     path = tmp_path_factory.mktemp("audio") / "night.wav"
     soundfile.write(path, sound, 16_000, "PCM_16")
     return path
+
+
+@pytest.fixture(scope="session")
+def m4a(sound, tmp_path_factory):
+    return encode(tmp_path_factory.mktemp("phone") / "night.m4a", sound, "aac", 16_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = ("chromium", "chromium-browser", "google-chrome")
+    program = next(filter(None, map(shutil.which, names)), None)
+    if program is None:
+        pytest.skip("needs Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=program)
 
 
 @pytest.fixture(scope="session")

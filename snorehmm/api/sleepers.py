@@ -11,7 +11,7 @@ from snorehmm.api.loading import ModelLike, resolved
 from snorehmm.core import checks
 from snorehmm.core.display import figure, html_table, span_text, text_table
 from snorehmm.core.errors import InvalidValueError, LabelError, ModelError
-from snorehmm.core.files import PathLike
+from snorehmm.core.files import PathLike, as_path
 from snorehmm.core.runtime.executors import Progress
 from snorehmm.core.runtime.threads import serial_blas, side_by_side
 from snorehmm.core.segments import SNORE
@@ -21,6 +21,7 @@ from snorehmm.decoding.sleepers.separation import from_one_recorder, from_two_ph
 from snorehmm.decoding.sleepers.tracks import track_of
 from snorehmm.decoding.sleepers.voices import read_voices, write_voices
 from snorehmm.io.audio.reader import Audio, Reader
+from snorehmm.io.labels.files import seats_in
 from snorehmm.results.measures.identity import check_length
 from snorehmm.results.reading import read_labels
 from snorehmm.results.segmentation import Segmentation, wrapped
@@ -184,7 +185,7 @@ def _marks(examples: Mapping[str, Example] | None) -> dict[str, Marks]:
     checks.instance("examples", examples, Mapping)
     marks = {}
     for name, given in examples.items():
-        own = read_labels(given) if isinstance(given, str | os.PathLike) else given
+        own = read_labels(given, sleeper=name) if isinstance(given, str | os.PathLike) else given
         if not isinstance(own, Segmentation):
             checks.instance(f"The examples of {name}", own, Iterable)
             marks[name] = Marks(name, [checks.number(f"An example of {name}", t, 0) for t in own])
@@ -192,6 +193,8 @@ def _marks(examples: Mapping[str, Example] | None) -> dict[str, Marks]:
             marks[name] = Marks(name, [(s.start + s.end) / 2 for s in own.snores])
         elif own.checked:
             marks[name] = Marks(name, result=timeline_of(own))
+        elif isinstance(given, str | os.PathLike) and len(seats_in(as_path(given))) > 1:
+            marks[name] = Marks(name, [])  # Only the partner's half of the file was corrected.
         else:
             raise LabelError(
                 f"Nothing was checked in the result given for {name}, so it has no examples. "

@@ -17,6 +17,7 @@ _MODULES = {
     **dict.fromkeys(("train", "extend", "cross-validate", "evaluate", "convert"), "research"),
     "listen": "listening",
     "journal": "journal",
+    "app": "app",
     "compile": "compiling",
 }
 

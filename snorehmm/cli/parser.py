@@ -23,6 +23,7 @@ from snorehmm.core.version import __version__
 _FOLDER_HELP = "audio with label files of the same names, or a subfolder of clips per class"
 _CHANNEL_HELP = "a number from 0, an EDF channel's name, or a sound track such as 'track 2'"
 _EXAMPLES = {
+    "app": ["app sleep/", "app sleep/ --host 0.0.0.0"],
     "demo": ["demo"],
     "segment": [
         "segment night.m4a",
@@ -104,6 +105,7 @@ def parser() -> argparse.ArgumentParser:
     journal = commands.add_parser("journal", help=about, **described(about, _EXAMPLES["journal"]))
     journal_parser.add_actions(journal, described)
     for name, about, groups in (
+        ("app", "serve a journal to this computer's browser, or to a phone", (_app,)),
         ("demo", "segment a synthetic night and plot it", (_demo,)),
         (
             "segment",
@@ -146,11 +148,29 @@ def parser() -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=about, **described(about, _EXAMPLES[name]))
         for add_group in groups:
             add_group(command.add_argument)
-        if name != "listen":
+        if name not in ("listen", "app"):
             command.add_argument("--json", action="store_true", help="print JSON")
-        if name not in ("evaluate", "cross-validate", "compile"):
+        if name not in ("evaluate", "cross-validate", "compile", "app"):
             command.add_argument("--overwrite", action="store_true", help="replace existing files")
     return top
+
+
+def _app(add: Any) -> None:
+    add("folder", metavar="JOURNAL", help="the journal's folder, which is made if it is not there")
+    add("--host", default="127.0.0.1", help="0.0.0.0 lets phones in (default: only this computer)")
+    add("--port", type=int, default=8765, help="(default 8765)")
+    add("--certificate", metavar="FILE.pem", help="serve HTTPS with this")
+    add("--private-key", metavar="FILE.pem", help="the certificate's, if that file lacks it")
+    add(
+        "--allow-host",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="another name for this computer",
+    )
+    add("--max-upload", type=float, default=4000, metavar="MB", help="for a night (default 4000)")
+    add("--new-key", action="store_true", help="replace the key, which shuts out every device")
+    add("--no-browser", action="store_true", help="do not open one")
 
 
 def _demo(add: Any) -> None:
@@ -405,6 +425,7 @@ def _couple(add: Any) -> None:
 
 
 def _reading(add: Any) -> None:
+    add("--sleeper", metavar="NAME", help="which of a couple, in their file of corrections")
     add("--tier", help="which tier of a TextGrid or ELAN table: a name, or a number from 1")
     add("--recording", help="which recording, if the file labels several")
     add("--start-time", type=date_and_time, metavar="WHEN", help="for labels in clock time")

@@ -20,6 +20,7 @@ from snorehmm.core.errors import InvalidValueError, MissingFileError
 from snorehmm.core.files import as_path, printable, replacing
 from snorehmm.core.segments import Timeline
 from snorehmm.io.audio.reader import Reader
+from snorehmm.io.labels import files
 from snorehmm.io.labels.files import has_label_suffix
 from snorehmm.nights.importing.sources import Packed, Source, is_journal, paths_in, sources_in
 from snorehmm.nights.importing.tags import split_tags
@@ -105,8 +106,8 @@ def _journal(inputs: list[Path], options: Namespace) -> dict[Source, Any]:
     journal = snorehmm.Journal(inputs[0])
     sounds: dict[Source, Any] = {}
     for source, row in journal._sources(options.sleeper, options.night).items():
-        files = [journal.folder / file for file in row.recording]
-        sounds[source] = files if all(map(Path.exists, files)) else None
+        parts = [journal.folder / file for file in row.recording]
+        sounds[source] = parts if all(map(Path.exists, parts)) else None
     if not sounds:
         raise InvalidValueError(
             f"{printable(inputs[0])} has no night yet. Add one with `snorehmm journal add`."
@@ -125,8 +126,8 @@ def _nights(paths: list[Path], options: Namespace) -> dict[Source, Any]:
         )
     given = {p.absolute(): as_path(a) for p, a in zip(saved, options.audio or (), strict=False)}
 
-    def read(path: Path) -> Timeline:
-        return _timeline(path, given.get(path), options, len(paths) > 1)
+    def read(path: Path, seat: int | None) -> Timeline:
+        return _timeline(path, seat, given.get(path), options, len(paths) > 1)
 
     found: dict[Source, Any] = {}
     for source in (s for own in options.inputs for s in sources_in(own, read, options.subfolders)):
@@ -137,11 +138,15 @@ def _nights(paths: list[Path], options: Namespace) -> dict[Source, Any]:
     return found
 
 
-def _timeline(path: Path, audio: Path | None, options: Namespace, is_one_of_many: bool) -> Timeline:
+def _timeline(
+    path: Path, seat: int | None, audio: Path | None, options: Namespace, is_one_of_many: bool
+) -> Timeline:
     if not has_label_suffix(path):
         night = snorehmm.segment(path, threads=options.threads, **analysis_options(options))
     else:
-        night = snorehmm.read_labels(path, start_time=options.start_time, duration=options.duration)
+        name = None if seat is None else files.read(path, sleeper=seat).timeline.owner
+        given = {"start_time": options.start_time, "duration": options.duration, "sleeper": name}
+        night = snorehmm.read_labels(path, **given)
         if (audio or options.clips) and any(math.isnan(s.level_db) for s in night):
             try:
                 audio = audio or recording_of(path, night.source, "--audio")

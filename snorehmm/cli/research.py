@@ -17,7 +17,7 @@ from snorehmm.training.data.folders import labelled_recordings
 
 
 def read(path: str, options: Namespace) -> Segmentation:
-    names = ("tier", "recording", "column", "encoding", "start_time")
+    names = ("tier", "recording", "column", "encoding", "start_time", "sleeper")
     choices = {name: getattr(options, name) for name in names}
     return snorehmm.read_labels(path, label_map=dict(options.map), **choices)
 

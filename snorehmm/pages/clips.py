@@ -15,7 +15,6 @@ from snorehmm.io.audio.mono import excerpts
 from snorehmm.io.audio.reader import Reader
 from snorehmm.results.measures.clips import (
     EACH,
-    KINDS,
     RATE,
     clip_span,
     kept_clips,
@@ -31,27 +30,31 @@ class Sample(NamedTuple):
     wav: bytes
 
 
-def chosen(snores: Sequence[Segment]) -> list[tuple[str, Segment]]:
-    """No snore is used twice."""
+def _chosen(snores: Sequence[Segment], is_solo: Sequence[bool]) -> list[tuple[str, Segment]]:
+    """No snore is used twice. The typical ones stand for a voice, so they are solos if any are."""
+    shared = {snore for snore, solo in zip(snores, is_solo, strict=True) if not solo}
     left = sorted((s for s in snores if math.isfinite(s.level_db)), key=lambda s: -s.level_db)
     left = left or list(snores)
     each, middle = max(1, min(EACH, len(left) // 3)), left[len(left) // 2].level_db if left else 0
     picks = []
     for kind, key in (
         ("Loudest", lambda s: -s.level_db),
+        ("Typical", lambda s: (s in shared, abs(s.level_db - middle))),
         ("Least certain", lambda s: s.confidence),
-        ("Typical", lambda s: abs(s.level_db - middle)),
     ):
         left.sort(key=key)
-        picks += [(kind, snore) for snore in left[:each]]
+        picks += [(kind, s) for s in left[:each] if kind != "Typical" or s not in shared]
         left = left[each:]
-    return sorted(picks, key=lambda pick: KINDS.index(pick[0]))
+    return picks
 
 
-def samples(snores: Sequence[Segment], avoided: Array, reader: Reader) -> list[Sample]:
-    """None reaches into the `avoided` spans. All are brought to the same peak."""
-    is_clear = covered(avoided, *np.reshape(list(map(clip_span, snores)), (-1, 2)).T) == 0
-    picks = chosen(list(compress(snores, is_clear)))
+def samples(
+    snores: Sequence[Segment], avoided: Array, partners: Array, reader: Reader
+) -> list[Sample]:
+    """None reaches into the `avoided` spans. `partners` are the other sleeper's snores."""
+    edges = np.reshape(list(map(clip_span, snores)), (-1, 2)).T
+    is_clear, is_solo = (covered(spans, *edges) == 0 for spans in (avoided, partners))
+    picks = _chosen(list(compress(snores, is_clear)), is_solo[is_clear].tolist())
     spans = [clip_span(snore) for _, snore in picks]
     sounds = {index: wav_bytes(sound) for index, sound in excerpts(reader, RATE, spans)}
     return [Sample(*pick, sounds[index]) for index, pick in enumerate(picks)]

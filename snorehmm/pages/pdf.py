@@ -1,8 +1,8 @@
 """The report as a PDF, drawn by matplotlib so that it needs no browser."""
 
+import io
 import textwrap
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
@@ -14,12 +14,13 @@ from snorehmm.nights.trends.nights import night_rows
 from snorehmm.pages import content
 from snorehmm.pages.content import Section, Table
 from snorehmm.pages.trend import Trend
-from snorehmm.results.measures.summary import summary_rows
 from snorehmm.results.plots.axes import literal
+from snorehmm.results.plots.night import plot_night
 from snorehmm.results.plots.trends import plot_trend
 
-_A4, _LEFT, _LINE = (8.27, 11.69), 0.08, 0.0135
+_A4, _LEFT, _LINE = (8.27, 11.69), 0.08, 0.0131
 _ROWS_SHOWN, _NIGHTS_PER_PAGE, _WARNINGS_SHOWN, _TAGS_SHOWN = 6, 14, 3, 16
+_FINDINGS_SHOWN = 3
 
 
 class _Page:
@@ -40,19 +41,25 @@ class _Page:
             self.y -= size * 0.0016
         self.y -= 0.005
 
-    def table(self, title: str, rows: Table, columns: Sequence[float], top: float) -> float:
+    def table(
+        self, title: str, rows: Table, columns: Sequence[float], top: float, edge: float = 0.97
+    ) -> float:
         """Returns where it ends."""
         self.figure.text(columns[0], top, title, size=9.5, weight="bold", va="top")
         for number, row in enumerate(rows, 1):
-            for x, cell in zip(columns, row, strict=False):
+            for x, following, cell in zip(columns, [*columns[1:], edge], row, strict=False):
                 self.figure.text(
-                    x, top - 0.004 - number * _LINE, literal(cell, 34), size=8.5, va="top"
+                    x,
+                    top - 0.004 - number * _LINE,
+                    literal(cell, int(135 * (following - x))),
+                    size=8.5,
+                    va="top",
                 )
         return top - (len(rows) + 2.2) * _LINE
 
 
-def write_pdf(path: Path, title: str, trends: Sequence[Trend], nights: Iterable[Section]) -> None:
-    with path.open("wb") as file, PdfPages(file, metadata={"Title": title}) as pdf:
+def pdf_bytes(title: str, trends: Sequence[Trend], nights: Iterable[Section]) -> bytes:
+    with PdfPages(file := io.BytesIO(), metadata={"Title": title}) as pdf:
         for trend in trends:
             page = _trend_page(title, trend)
             for first in range(0, len(trend.nights), _NIGHTS_PER_PAGE):
@@ -64,18 +71,21 @@ def write_pdf(path: Path, title: str, trends: Sequence[Trend], nights: Iterable[
             pdf.savefig(page.figure)
         for night in nights:
             pdf.savefig(_night_page(title, night))
+    return file.getvalue()
 
 
 def _trend_page(title: str, trend: Trend) -> _Page:
     page = _Page(title)
-    page.write(trend.title, 12, weight="bold")
-    page.write(" ".join(trend.lead))
+    page.write(f"{trend.title}: {trend.verdict.lower()}", 12, weight="bold")
+    page.write(trend.sentence)
+    for text in [*trend.mixes, *(text for _, text in trend.findings[:_FINDINGS_SHOWN])]:
+        page.write(text)
     page.write(" ".join(trend.weeks))
     page.write(CAUTION * bool(trend.tags or trend.weeks), 8.5, "0.35")
     if trend.left_out:
         page.write(f"Left out. {listed([r.rstrip('.') for r in trend.left_out])}.", 8.5, "#8a4b00")
     if tags := trend.tag_table[: _TAGS_SHOWN + 1]:
-        columns = _LEFT, 0.31, 0.43, 0.53, 0.67, 0.81
+        columns = _LEFT, 0.27, 0.73, 0.85
         page.y = page.table("Snores per hour, by tag", tags, columns, page.y)
     return page
 
@@ -94,7 +104,7 @@ def _night_page(title: str, night: Section) -> Figure:
     page, warnings = _Page(title), night.summary.warnings
     page.write(literal(night.name, 60).replace("\\$", "$"), 12, weight="bold")
     page.write(night.subtitle, 8.5, "0.35")
-    page.write(f"{night.headline} {night.corrections}")
+    page.write(f"{night.account} {night.corrections}")
     for warning in warnings[:_WARNINGS_SHOWN]:
         page.write(f"Warning: {warning}", 8.5, "#8a4b00")
     if len(warnings) > _WARNINGS_SHOWN:
@@ -102,13 +112,12 @@ def _night_page(title: str, night: Section) -> Figure:
             f"And {len(warnings) - _WARNINGS_SHOWN} more: see the HTML report.", 8.5, "#8a4b00"
         )
 
-    area = {"left": 0.15, "right": 0.93, "top": page.y - 0.03, "bottom": 0.47, "hspace": 0.25}
+    area = {"left": 0.15, "right": 0.93, "top": page.y - 0.03, "bottom": 0.52, "hspace": 0.25}
     axes = page.figure.subplots(3, height_ratios=(0.7, 1.5, 1.5), gridspec_kw=area)
-    night.result.plot_night(snore=night.snore, calibration=night.calibration, ax=list(axes))
+    plot_night(night.lit, night.calibration, {}, list(axes))
 
-    figures: Table = [row for row in summary_rows(night.summary) if row[0] != "Warning"]
-    page.table("All figures", figures, (_LEFT, 0.27), 0.4)
-    episodes, pauses, top = night.episode_rows(), night.pause_rows(), 0.4
+    page.table("All figures", [*night.figure_rows], (_LEFT, 0.26), 0.46, 0.57)
+    episodes, pauses, top = night.episode_rows(), night.pause_rows(), 0.46
     for name, rows, spans in (
         ("Episodes", [(a, b, f"{n} snores") for a, b, n in episodes], night.episodes),
         ("Quiet pauses", pauses, night.pauses),
@@ -118,7 +127,7 @@ def _night_page(title: str, night: Section) -> Figure:
         )
         shown: Table = [rows[i] for i in content.longest(spans, _ROWS_SHOWN)] or [("None",)]
         top = page.table(heading, shown, (0.57, 0.67, 0.8), top)
-    page.y = 0.112
+    page.y = 0.108
     levels = "" if night.calibration else content.LEVELS_NOTE
     page.write(f"{content.EPISODE_NOTE} {content.PAUSE_NOTE} {levels}", 7.5, "0.35")
     return page.figure

@@ -6,8 +6,10 @@ from datetime import date, timedelta
 from functools import cached_property
 from statistics import fmean
 
+import numpy as np
+
 from snorehmm.core.display import counted, figure, listed
-from snorehmm.nights.trends import comparison
+from snorehmm.nights.trends import comparison, inference
 from snorehmm.nights.trends.comparison import Comparison, compared, number_text, sentences
 from snorehmm.nights.trends.gathering import Gathered, Night
 from snorehmm.nights.trends.nights import by_tag
@@ -17,7 +19,7 @@ from snorehmm.results.plots import colours
 _WEEK = timedelta(7)
 _OTHER_MEASURES = (
     *("snore_index", "episode_share", "loudness_over_room", "snored_share"),
-    *("pause_count", "breathing_rate", "cough_count"),
+    *("pause_index", "breathing_rate", "cough_count"),
 )
 
 
@@ -32,7 +34,7 @@ class Trend:
 
     @property
     def title(self) -> str:
-        return f"Trend for {self.sleeper}" if self.sleeper else "Trend"
+        return "Trend" if self._who == "you" else f"Trend for {self.sleeper}"
 
     @cached_property
     def tags(self) -> list[str]:
@@ -51,25 +53,86 @@ class Trend:
         found = {pair: by_tag(self.nights, *pair, "snore_index") for pair in pairs}
         return dict(sorted(found.items(), key=lambda item: _doubt(item[1])))
 
+    @cached_property
+    def _change(self) -> inference.Trend | None:
+        """Over the dated nights; or over all in their order, if none has a date."""
+        nights = [night for night in self.nights if night.date] or self.nights
+        values = np.array([night.summary.snore_index for night in nights])
+        return inference.trend(values, comparison.days_of(self.nights, nights))
+
+    @cached_property
+    def mixes(self) -> list[str]:
+        return comparison.mixed(self.nights)
+
     @property
-    def lead(self) -> list[str]:
+    def verdict(self) -> str:
+        change = self._change
         if not self.nights:
-            return ["No night could be used."]
-        if not self._by_tag:
-            values = [night.summary.snore_index for night in self.nights]
-            return [
-                f"Over {counted(len(values), 'night')} there were {fmean(values):,.0f} snores per "
-                f"hour on average, from {min(values):,.0f} to {max(values):,.0f}."
-            ]
-        ((tag, _), best), count = next(iter(self._by_tag.items())), len(self._by_tag)
-        said = sentences(best)
-        if count > 1 and best.is_clear:
-            said.insert(0, f"What mattered most was “{tag}”.")
-            if best.p_value * count > 0.05:
-                said.append(f"But among {count} tags, one can stand out this much by chance.")
-        elif count > 1 and math.isfinite(best.low):
-            said.insert(0, f"No tag made a clear difference. The nearest was “{tag}”.")
-        return [*said, *best.notes]
+            return "No night could be used"
+        if change is None:
+            return "Too early to tell" if self.most else "No snoring"
+        if not change.is_clear or self.mixes:
+            return "No clear change"
+        return "Getting better" if change.percent < 0 else "Getting worse"
+
+    @property
+    def sentence(self) -> str:
+        change, nights = self._change, counted(len(self.nights), "night")
+        if not self.nights:
+            return "The reasons are listed below."
+        if not self.most:
+            return f"No snores were heard in {nights}."
+        mean = fmean(night.summary.snore_index for night in self.nights)
+        average = f"Over {nights}, {self._who} snored {mean:,.0f} times an hour on average"
+        if change is None:
+            return f"{average}. A trend needs at least {2 * inference.FEWEST_NIGHTS} nights."
+        size = comparison.percent_change_text(*change[2:])
+        if not change.is_clear:
+            return f"{average}. From the first to the last, the trend is {size}."
+        first, last = (f"{float(f'{value:.2g}'):,.0f}" for value in change[:2])
+        said = f"Over {nights}, {self._who} went from about {first} snores an hour to about {last}"
+        return f"{said}, which is {size}." + " But the nights were not measured alike." * bool(
+            self.mixes
+        )
+
+    @property
+    def _who(self) -> str:
+        return "you" if self.sleeper in (None, "me") else str(self.sleeper)
+
+    @property
+    def most(self) -> float:
+        return max((night.summary.snore_index for night in self.nights), default=0)
+
+    @property
+    def extremes(self) -> list[tuple[str, Night]]:
+        ranked = sorted(self.nights, key=lambda night: night.summary.snore_index)
+        if not ranked or ranked[0].summary.snore_index == self.most:
+            return []
+        return [("Best night", ranked[0]), ("Worst night", ranked[-1])]
+
+    @property
+    def findings(self) -> list[tuple[str, str]]:
+        """Each tag, the surest first, with what can be said of it."""
+        said = []
+        for (tag, other), found in self._by_tag.items():
+            first, second = (counted(count, "night") for count in found.counts)
+            against = f" compared with “{other}”" if other else ""
+            if math.isinf(found.low):
+                text = (
+                    f"There are too few nights to tell: {first} {found.names[0]}, and {second} "
+                    f"{found.names[1]}. Each side needs {inference.FEWEST_NIGHTS}."
+                )
+            elif not found.is_clear or found._is_mixed:
+                text = f"There is no clear difference {found.names[0]}{against} ({first})."
+            else:
+                size, _, interval = comparison.change_text(found).partition(" (")
+                text = "You" if self._who == "you" else self._who
+                text += f" snored {size} {found.names[0]}{against} ({interval}."
+                if found.p_value * len(self._by_tag) > 0.05:
+                    text += f" But one of {len(self._by_tag)} tags can stand out so by chance."
+            notes = [note for note in found.notes if note not in self.mixes]
+            said.append((tag, " ".join([text, *notes])))
+        return said
 
     @property
     def weeks(self) -> list[str]:
@@ -114,7 +177,7 @@ class Trend:
         return [f"{name}: {reason}" for name, reason in self.found.left_out.items()]
 
 
-_HEADINGS = ("With (nights)", "Without", "Difference", "95% interval", "Verdict")
+_HEADINGS = ("Verdict", "With", "Without")
 
 
 def _doubt(found: Comparison) -> tuple[float, int]:
@@ -127,12 +190,9 @@ def _days(first: date, last: date) -> str:
 
 def _cells(found: Comparison) -> tuple[str, ...]:
     sides = (
-        f"{number_text(found, fmean(v))} ({len(v)})" if v else figure(math.nan)
+        f"{number_text(found, fmean(v))} ({counted(len(v), 'night')})" if v else figure(math.nan)
         for v in found.values
     )
     if math.isinf(found.low):
-        return *sides, "", "", "too few nights"
-    percent = comparison.percent_text(found.percent)
-    size = number_text(found, found.difference, "+") + f" ({percent})" * bool(percent)
-    verdict = "not clear" if not found.is_clear else "lower" if found.high < 0 else "higher"
-    return *sides, size, comparison.interval_text(found), verdict
+        return "Too few nights", *sides
+    return f"{'Clear' if found.is_clear else 'Not clear'}: {comparison.change_text(found)}", *sides

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import IO, Any
 
-from snorehmm.core.clock import Moment
+from snorehmm.core.clock import Moment, night_of
+from snorehmm.core.display import date_text
 from snorehmm.core.errors import InvalidValueError, SnoreHMMError, SnoreHMMWarning
-from snorehmm.core.files import PathLike, check_writable, is_buffer, replacing, write_content
+from snorehmm.core.files import PathLike, check_writable, is_buffer, write_content
 from snorehmm.core.segments import MOST_HOURS, SNORE, SPEECH
 from snorehmm.io.audio.reader import Audio, Reader
 from snorehmm.nights.importing.sources import Source
@@ -19,11 +21,10 @@ from snorehmm.nights.importing.versions import shared_a_room
 from snorehmm.nights.trends.gathering import Gathered, Settings, gathered
 from snorehmm.nights.trends.nights import Nights, found_by, sources_of, tagged
 from snorehmm.nights.trends.plotting import named_nights
-from snorehmm.pages import page
 from snorehmm.pages.clips import Sample, kept_samples, samples
-from snorehmm.pages.content import Section
+from snorehmm.pages.content import Section, usual_index
+from snorehmm.pages.room import Room, partners_snores
 from snorehmm.pages.trend import Trend
-from snorehmm.pages.trend_page import trend_html
 from snorehmm.results.measures.clips import talk
 from snorehmm.results.measures.identity import warn_of_other_length
 from snorehmm.results.measures.intensity import Calibration, calibration_of
@@ -31,8 +32,6 @@ from snorehmm.results.measures.selection import Names, has_class
 from snorehmm.results.measures.summary import Summary
 from snorehmm.results.segmentation import Segmentation, wrapped
 
-# With more nights than this, each is folded away under its name.
-_NIGHTS_SHOWN = 3
 # The newest nights can be heard and corrected, up to so many segments: about a dozen full nights.
 _MOST_SEGMENTS = 300_000
 
@@ -137,8 +136,8 @@ class Report:
 
     def __post_init__(self) -> None:
         self._owners = {s: found for found in self.by_sleeper.values() for s in found.sources}
-        self._tags = {
-            part: night.tags
+        self._nights = {
+            part: night
             for found in self.by_sleeper.values()
             for night in found.nights
             for part in night.parts
@@ -160,68 +159,81 @@ class Report:
                 raise measured
         self._names = _names(list(self.summaries))
 
-    def write(self, path: Any, as_pdf: bool, overwrite: bool) -> None:
+    def write(self, path: Any, as_pdf: bool, overwrite: bool, has_nights: bool = True) -> None:
+        """A PDF may leave out the page for each night."""
         trends = [
             Trend(sleeper, found)
             for sleeper, found in self.by_sleeper.items()
             if len(found.sources) > 1
         ]
         if as_pdf:
-            from snorehmm.pages.pdf import write_pdf
+            from snorehmm.pages.pdf import pdf_bytes
 
-            with replacing(path, overwrite) as scratch:
-                write_pdf(scratch, self.title, trends, map(self._section, self.summaries))
+            sections = map(self._section, self.summaries if has_nights else ())
+            write_content(path, pdf_bytes(self.title, trends, sections), overwrite)
             return
-        anchors = {source: f"night-{number}" for number, source in enumerate(self.summaries, 1)}
-        parts = [*(trend_html(trend, anchors) for trend in trends), *self._nights_html(anchors)]
-        write_content(path, page.page(self.title, parts), overwrite)
+        from snorehmm.pages.rendering import saved_page
 
-    def _section(self, source: Source) -> Section:
-        settings, whole = self._owners[source].settings, source.load()
-        tags, part = self._tags.get(source, source.tags), wrapped(settings.lit(whole).timeline)
-        summary = self.summaries[source]
+        groups = _by_room(list(self.summaries))
+        anchors = {s: f"night-{number}" for number, own in enumerate(groups, 1) for s in own}
+        left = accumulate((sum(s.segment_count for s in own) for own in groups[::-1]), initial=0)
+        is_full = [passed < _MOST_SEGMENTS for passed in left][-2::-1]
+        rooms = (
+            self._room(own, anchors[own[0]], full)
+            for own, full in zip(groups, is_full, strict=True)
+        )
+        write_content(path, saved_page(self.title, trends, rooms, len(groups), anchors), overwrite)
+
+    def _section(self, source: Source, is_full: bool = True) -> Section:
+        """Unless it `is_full`, its segments are not read."""
+        found, night = self._owners[source], self._nights.get(source)
+        whole = source.load() if is_full else source.head
         return Section(
             self._names[source],
-            tags,
+            night.tags if night else (*source.tags, *whole.details.tags),
             whole,
-            part,
-            summary,
-            calibration_of(whole, settings.calibration),
-            settings.snore,
+            found.settings.lit(whole),
+            self.summaries[source],
+            calibration_of(whole, found.settings.calibration),
+            usual_index(found.nights, night_of(whole), night),
         )
 
-    def _nights_html(self, anchors: Mapping[Source, str]) -> Iterator[str]:
-        left, is_full = _MOST_SEGMENTS, {}
-        for source in reversed(list(anchors)):
-            is_full[source], left = left > 0, left - source.segment_count
-        is_folded, waiting = len(anchors) > _NIGHTS_SHOWN, list(anchors)
-        while waiting:
-            first = waiting.pop(0)
-            if not is_full[first]:
-                yield page.brief_html(self._section(first), anchors[first])
-                continue
-            partners = [source for source in waiting if shared_a_room(first.head, source.head)][:1]
-            waiting = [source for source in waiting if source not in partners]
-            sections = {source: self._section(source) for source in (first, *partners)}
-            clips = {source: self._clips(source, night) for source, night in sections.items()}
-            if partners:
-                cards = (page.card_html(n, anchors[s], clips[s]) for s, n in sections.items())
-                yield f'<section class="couple">{"".join(cards)}</section>'
-            for source, night in sections.items():
-                partner = next((anchors[other] for other in sections if other is not source), None)
-                yield page.night_html(night, anchors[source], partner, clips[source], is_folded)
+    def _room(self, sources: Sequence[Source], anchor: str, is_full: bool) -> Room:
+        sections = [self._section(source, is_full) for source in sources]
+        for seat, source in enumerate(sources if is_full else ()):
+            partner = sections[1 - seat] if len(sections) > 1 else None
+            sections[seat] = replace(
+                sections[seat], clips=self._clips(source, sections[seat], partner)
+            )
+        name, owners = sections[0].name, [str(source.sleeper) for source in sources]
+        if len(sources) > 1:
+            day = night_of(sources[0].head)
+            name = " and ".join(owners) + (f": {date_text(day)}" if day else "")
+        return Room(name, sections, anchor, is_full)
 
-    def _clips(self, source: Source, night: Section) -> list[Sample]:
+    def _clips(self, source: Source, night: Section, partner: Section | None) -> list[Sample]:
         if (reader := self.reader_of(source)) is None:
             return kept_samples(source.clips, night.whole) if source.clips else []
         warn_of_other_length(night.whole, reader)
         if not (self.speech or has_class(night.whole, SPEECH)):
             message = f"{night.name} was not searched for speech, so its clips may hold some."
             warnings.warn(f"{message} Listen before sharing.", SnoreHMMWarning, stacklevel=2)
-        avoided = talk(night.whole)
-        return samples(
-            night.result.filter(night.snore), avoided[: 0 if self.speech else None], reader
-        )
+        avoided = talk(night.whole)[: 0 if self.speech else None]
+        return samples(night.lit.snores, avoided, partners_snores(night.whole, partner), reader)
+
+
+def _by_room(sources: list[Source]) -> list[list[Source]]:
+    """Each result alone, or with its partner's."""
+    groups: list[list[Source]] = []
+    alone: list[list[Source]] = []
+    for source in sources:
+        if group := next((own for own in alone if shared_a_room(own[0].head, source.head)), None):
+            group.append(source)
+            alone.remove(group)
+        else:
+            groups.append([source])
+            alone += groups[-1:] if source.head.sleeper and source.head.sleeper.partner else []
+    return groups
 
 
 def _names(sources: Sequence[Source]) -> dict[Source, str]:
@@ -231,6 +243,6 @@ def _names(sources: Sequence[Source]) -> dict[Source, str]:
         own = [source for source in sources if source.sleeper == sleeper]
         for source, name in zip(own, named_nights([wrapped(s.head) for s in own]), strict=True):
             shown = name if source.began else source.name
-            shown = f"{sleeper}: {shown}" if sleeper else shown
+            shown = f"{sleeper}: {shown}" if sleeper not in (None, "me") else shown
             names[source] = source.name if source.is_named else shown
     return names

@@ -27,6 +27,7 @@ def read_labels(
     encoding: str | None = None,
     duration: float | None = None,
     start_time: datetime | None = None,
+    sleeper: str | None = None,
 ) -> Segmentation:
     """Read a label file or a saved result. Unlabelled time stays a gap.
 
@@ -52,6 +53,8 @@ def read_labels(
     start_time : datetime, optional
         When the recording began. A table's times of day, and the events of a sleep study that
         states its own start, become seconds from then. It picks the night from a watch's export.
+    sleeper : str, optional
+        For the file of corrections that a couple's report downloads.
 
     Returns
     -------
@@ -74,7 +77,7 @@ def read_labels(
     if duration is not None:
         checks.number("duration", duration, 0, MOST_HOURS * 3600)
     labels = files.read(
-        path, tier, recording, column, encoding, label_map, False, start_time, duration
+        path, tier, recording, column, encoding, label_map, False, start_time, duration, sleeper
     )
     if labels.order:
         raise LabelError(

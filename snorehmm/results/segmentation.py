@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
@@ -10,6 +11,8 @@ from typing import IO, TYPE_CHECKING, Any
 
 from snorehmm.core import checks
 from snorehmm.core.clock import Moment, clock_column
+from snorehmm.core.display import span_text
+from snorehmm.core.errors import SnoreHMMWarning
 from snorehmm.core.files import PathLike
 from snorehmm.core.segments import (
     BUNDLED_CLASSES,
@@ -22,7 +25,7 @@ from snorehmm.core.segments import (
     kinds_in,
 )
 from snorehmm.io.labels import files, native
-from snorehmm.io.labels.correcting import Patch, correction, patched
+from snorehmm.io.labels.correcting import LONGEST_SNORE, Patch, correction, patched
 from snorehmm.io.labels.names import spellings
 from snorehmm.results.alignment import Alignment
 from snorehmm.results.measures import parts
@@ -167,7 +170,8 @@ class Segmentation(Plottable):
 
         Events that already have this label are confirmed, and keep their number. So "snore" over
         an episode confirms each of its snores, and "breath" makes a breath of each. Only pieces
-        under 0.5 s apart, in a stretch of up to 5 s, are joined.
+        under 0.5 s apart, in a stretch of up to 5 s, are joined. Making a snore of over 10 s gives
+        a warning.
 
         Parameters
         ----------
@@ -204,7 +208,16 @@ class Segmentation(Plottable):
         if self.model is not None or not name:  # A model's classes are fixed, so this is a slip.
             checks.one_of("label", name, list(dict.fromkeys(known)))
         first, last = seconds_between(whole, start, end, whole.looked_until)
-        return correction(whole, max(first, whole.start), min(last, whole.looked_until), name)
+        patch = correction(whole, max(first, whole.start), min(last, whole.looked_until), name)
+        seconds = max(s.duration for s in patch.segments)
+        if patch.segments[0].label == SNORE and seconds > LONGEST_SNORE:
+            warnings.warn(
+                f"This makes one snore of {span_text(seconds)}, and it counts as one. A stretch "
+                f"called 'snore' confirms the snores in it, but cannot find missed ones.",
+                SnoreHMMWarning,
+                stacklevel=3,
+            )
+        return patch
 
     def measured(
         self, audio: Audio, *, sample_rate: float | None = None, channel: int | str | None = None

@@ -3,7 +3,6 @@
 import io
 import json
 import queue
-import runpy
 import shutil
 import socket
 import subprocess
@@ -54,16 +53,6 @@ def test_an_async_upload_is_told_what_to_pass():
 
     with pytest.raises(TypeError, match=r"await upload\.read\(\)"):
         snorehmm.segment(UploadFile(io.BytesIO(b"RIFF")))
-
-
-def test_the_web_service(wav, night):
-    from fastapi.testclient import TestClient
-
-    client = TestClient(runpy.run_path(EXAMPLES / "service.py")["app"])
-    files = {"audio": ("night.wav", wav.read_bytes())}
-    assert client.post("/summary", files=files).json()["snore_count"] == len(night.snores)
-    assert f"with {len(night.snores)} snores" in client.post("/report", files=files).text
-    assert client.post("/summary", files={"audio": ("a.wav", b"hello")}).status_code == 422
 
 
 def test_lines_reach_an_mqtt_broker():

@@ -2,21 +2,8 @@ import shutil
 import socket
 
 import pytest
-from sounds import encode
 
 from snorehmm import save_report, segment
-
-
-@pytest.fixture(scope="module")
-def browser():
-    names = ("chromium", "chromium-browser", "google-chrome")
-    program = next(filter(None, map(shutil.which, names)), None)
-    if program is None:
-        pytest.skip("needs Chromium on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=program)
 
 
 @pytest.fixture
@@ -27,7 +14,8 @@ def visit(browser, tmp_path):
     def opened(nights, width=1280, **options):
         save_report(nights, tmp_path / "a.html", overwrite=True, **options)
         page = context.new_page()
-        page.set_viewport_size({"width": width, "height": 720 if width < 500 else 800})
+        page.set_default_timeout(10_000)
+        page.set_viewport_size({"width": width, "height": 640 if width < 500 else 800})
         page.on("pageerror", faults.append)
         page.on("console", lambda message: faults.append(message.text))
         page.on(
@@ -40,11 +28,6 @@ def visit(browser, tmp_path):
     yield opened
     context.close()
     assert faults == []
-
-
-@pytest.fixture(scope="session")
-def m4a(sound, tmp_path_factory):
-    return encode(tmp_path_factory.mktemp("phone") / "night.m4a", sound, "aac", 16_000)
 
 
 @pytest.fixture(scope="session")

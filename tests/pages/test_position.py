@@ -4,7 +4,7 @@ import av
 import numpy as np
 import pytest
 import soundfile
-from browser import PLAYER, attach
+from browser import PLAYER, attach, press
 
 from snorehmm import Segment, Segmentation, save_report
 
@@ -90,7 +90,7 @@ def test_in_chromium(visit, hour):
     page = visit(NIGHT)
     assert "is ready" in attach(page, hour)
     for moment in MOMENTS:
-        page.keyboard.press("s")
+        press(page, "Next snore")
         assert_right(page.wait_for_function(HEARD).json_value(), moment)
 
 
@@ -114,7 +114,7 @@ def type_keys(firefox, keys):
 def test_in_firefox(firefox, hour, tmp_path):
     opened(firefox, NIGHT, tmp_path, hour)
     for moment in MOMENTS:
-        type_keys(firefox, "s")
+        firefox.find_element("css selector", "[aria-label='Next snore']").click()
         assert_right(wait(firefox, HEARD), moment)
 
 
@@ -123,12 +123,11 @@ def test_playing_correcting_and_reloading_in_firefox(firefox, found, m4a, tmp_pa
         return firefox.find_element("css selector", selector).text
 
     opened(firefox, found, tmp_path, m4a)
-    for action in ("snore 1", "snore 1", "remove"):
-        firefox.find_element("css selector", f"[data-action='{action}']").click()
-    wait(firefox, f"() => {PLAYER}.time > {found.snores[1].end} && !{PLAYER}.isPlaying")
+    for name in ("[aria-label='Next snore']", "[data-action=correct]"):
+        firefox.find_element("css selector", name).click()
     type_keys(firefox, " ")
-    wait(firefox, f"() => {PLAYER}.time > {found.snores[2].start + 0.2}")
-    type_keys(firefox, " x")
-    assert text(".chosen").startswith("not sleeper at")
+    wait(firefox, f"() => {PLAYER}.time > {found.snores[0].end} && !{PLAYER}.isPlaying")
+    type_keys(firefox, "2")
+    assert text(".status .chosen").startswith("Breath at")
     firefox.refresh()
-    assert text(".tally").startswith(f"2 corrections. Snores now: {len(found.snores) - 2}.")
+    assert text("[data-live=count]") == f"{len(found.snores) - 1} snores"

@@ -118,8 +118,11 @@ class _Search:
         energies = _energies(padded, np.arange(whole.shape[1] + 1), size)
         self._norms = np.sqrt(np.maximum(energies, _LEAST_ENERGY))
 
-    def peaks(self, excerpt: Array, most: int) -> Array:
-        """(2, peaks): where the excerpt's middle fits best, and the excess over chance there."""
+    def peaks(self, excerpt: Array, most: int, expected: Array | None = None) -> Array:
+        """(2, peaks): where the excerpt's middle fits best, and the excess over chance there.
+
+        Steady snoring has many peaks, so one at an `expected` place is kept with the `most` best.
+        """
         from scipy.fft import irfft, rfft
 
         cross = (self._transform * rfft(excerpt, self._length).conj()).sum(axis=0)
@@ -127,10 +130,14 @@ class _Search:
         curve = products / self._norms / max(float(np.linalg.norm(excerpt)), 0.1)
         middle = curve[1:-1]
         places = np.flatnonzero((middle > np.maximum(curve[:-2], _CHANCE)) & (middle >= curve[2:]))
-        places = places[np.argsort(-middle[places], kind="stable")[:most]]
+        places = places[np.argsort(-middle[places], kind="stable")]
+        is_kept = np.arange(len(places)) < most
+        if expected is not None:
+            is_kept |= (np.abs(places[:, None] + 1 - expected) <= _SAME_OFFSET).any(axis=1)
+        places = places[is_kept]
         before, top, after = curve[places], curve[places + 1], curve[places + 2]
         fractions = (before - after) / (2 * (before - 2 * top + after))
-        return np.array([places + 1 + fractions, top - _CHANCE])
+        return np.array([places + 1 + fractions, top - (before - after) * fractions / 4 - _CHANCE])
 
 
 def _matches(middles: Array, peaks: list[Array]) -> _Matches:
@@ -165,7 +172,8 @@ def _near(anchors: _Matches, short: Array, long: Array, starts: Array, size: int
         search = _Search(long[:, first:stop], size)
         for middle in group:
             excerpt = short[:, middle - size // 2 :][:, :size]
-            peaks.append(search.peaks(excerpt, _SHORT_PEAKS) + np.array([[first], [0]]))
+            found = search.peaks(excerpt, _SHORT_PEAKS, middle + offsets - first)
+            peaks.append(found + np.array([[first], [0]]))
     return _matches(middles, peaks)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -108,10 +109,14 @@ def open_container(
                     yield Block(samples[given:], rate)
                 given = max(0, given - len(samples))
 
+    jump = partial(decoder.read, always_seeks=True)
+
     def read(start: float) -> Reading:
         return decoder.read(start) if start or track is None else Reading(0.0, blocks(track))
 
-    return Source(read, decoder.claimed, None, isinstance(channel, str), decoder.can_seek, made)
+    return Source(
+        read, decoder.claimed, None, isinstance(channel, str), decoder.can_seek, made, jump
+    )
 
 
 def _chosen_track(streams: list[Any], channel: int | str | None, name: str, report: Report) -> Any:
@@ -159,6 +164,7 @@ class _Decoder:
                 name, self._codec.sample_rate, self._codec.layout.nb_channels, self.claimed
             )
         self._failures = 0
+        self._zero: int | None = None
 
     def track(self, path: Path) -> Track | None:
         if self._kind not in _BULK_SLACK or not self.claimed or not self._codec.sample_rate:
@@ -166,9 +172,9 @@ class _Decoder:
         least = self.claimed - _BULK_SLACK[self._kind]
         return Track(path, self._kind, self._stream.index, self._codec.sample_rate, least)
 
-    def read(self, start: float) -> Reading:
+    def read(self, start: float, always_seeks: bool = False) -> Reading:
         with self._file.guarded():
-            origin, unguarded = self._from(start)
+            origin, unguarded = self._jumped(start) if always_seeks else self._from(start)
 
         def blocks() -> Iterator[Block]:
             while True:
@@ -198,6 +204,22 @@ class _Decoder:
             if first is None:
                 raise AudioError(f"{self._name} is cut off before {start:g} s.")
             origin = (first.pts - zero) * self._tick
+        return origin, self._blocks(first, frames, origin)
+
+    def _jumped(self, start: float) -> tuple[float, Iterator[Block]]:
+        """In a format without an index, FFmpeg builds one as far as `start`, and keeps it."""
+        if self._zero is None:
+            self._zero = getattr(next(self._frames(), None), "pts", None) or 0
+        try:
+            self._container.seek(
+                self._zero + int(max(0, start - _RUN_UP / 4) / self._tick), stream=self._stream
+            )
+        except av.FFmpegError as error:
+            raise AudioError(f"{self._name} has no sound at {start:g} s.") from error
+        frames = self._frames()
+        if (first := next(frames, None)) is None or first.pts is None:
+            return start, iter(())
+        origin = (first.pts - self._zero) * self._tick
         return origin, self._blocks(first, frames, origin)
 
     def _frames(self) -> Iterator[Any]:

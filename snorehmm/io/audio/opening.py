@@ -58,7 +58,9 @@ def open_file(
     if second is None:
         return first
     blocks = in_a_row(chain([first, second], rest))
-    return replace(first, read=lambda _: Reading(0.0, blocks), seconds=None, can_seek=False)
+    return replace(
+        first, read=lambda _: Reading(0.0, blocks), seconds=None, can_seek=False, jump=None
+    )
 
 
 def _decoded(*arguments: Any, **options: Any) -> Source:

@@ -140,7 +140,7 @@ class Reader:
 
     def can_seek(self) -> bool:
         """Whether a later `start` spares decoding what comes before it."""
-        with closing(self._sources(lambda: 0.0)) as sources:
+        with closing(self.sources(lambda: 0.0)) as sources:
             return next(sources)[1].can_seek and len(files_of(self.audio)) < 2
 
     def stated_seconds(self) -> float | None:
@@ -150,7 +150,7 @@ class Reader:
 
     def stated_start(self) -> datetime | None:
         """`start_time`, without reading the sound."""
-        with closing(self._sources(lambda: 0.0)) as sources:
+        with closing(self.sources(lambda: 0.0)) as sources:
             next(sources)
         return self.start_time
 
@@ -158,7 +158,7 @@ class Reader:
         """Read the recording; this may be done more than once."""
         end = math.inf if self.end is None else self.end
         position, count = 0.0, 0
-        with closing(self._sources(lambda: position)) as sources:
+        with closing(self.sources(lambda: position)) as sources:
             for name, source in sources:
                 with explained(f"Cannot read {name}"):
                     reading = source.read(max(0.0, self.start - position))
@@ -169,7 +169,7 @@ class Reader:
                         position += len(samples) / rate
                         if stop > first:
                             count += 1
-                            yield Block(self._chosen(samples[first:stop], source), rate)
+                            yield Block(self.chosen(samples[first:stop], source), rate)
                         if position >= end and count:
                             return
         if not count and self.start:
@@ -177,7 +177,7 @@ class Reader:
         if not count:
             raise AudioError(f"{self.name} holds no samples.")
 
-    def _chosen(self, samples: Any, source: Source) -> Any:
+    def chosen(self, samples: Any, source: Source) -> Any:
         if self.channel is None or source.is_channel_chosen:
             return samples
         if isinstance(self.channel, str) or self.channel >= samples.shape[1]:
@@ -187,7 +187,7 @@ class Reader:
             )
         return samples[:, self.channel, None].copy()
 
-    def _sources(self, position: Callable[[], float]) -> Generator[tuple[str, Source], None, None]:
+    def sources(self, position: Callable[[], float]) -> Generator[tuple[str, Source], None, None]:
         """Each file in turn, with silence where their stamps show time between them."""
         files = files_of(self.audio)
         if not files:
@@ -229,7 +229,10 @@ class Reader:
         if _STAMP_SLACK < gap < LONGEST_GAP:
             report_gaps(report, f"The night, before {name},", gap, position)
             blocks = silence(gap, NARROWBAND)
-            yield name, Source(lambda _: Reading(0.0, blocks), gap, is_channel_chosen=True)
+            yield (
+                name,
+                Source(lambda _: Reading(0.0, blocks), gap, is_channel_chosen=True, is_gap=True),
+            )
         elif later < 0 or gap >= LONGEST_GAP:
             side = "before" if later < 0 else "after"
             report(

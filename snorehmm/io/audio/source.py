@@ -39,7 +39,8 @@ class Source:
     `read` gives the blocks from a time in seconds onwards.
     `seconds` is what the header claims, if anything. `is_channel_chosen` says that the reader has
     already picked the channel or track. Unless it `can_seek`, it decodes all that comes before.
-    `metadata_time` is the start that a container's tags suggest.
+    `metadata_time` is the start that a container's tags suggest. `jump` is a `read` for
+    listening: it always seeks, at some cost in exactness, and can be called again and again.
     """
 
     read: Callable[[float], "Reading"]
@@ -48,6 +49,8 @@ class Source:
     is_channel_chosen: bool = False
     can_seek: bool = True
     metadata_time: datetime | None = None
+    jump: Callable[[float], "Reading"] | None = None
+    is_gap: bool = False
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,8 @@ from snorehmm.core.segments import (
     united,
 )
 
+# A longer one is taken for a slip.
+LONGEST_SNORE = 10.0
 # Less than this of a segment is not left behind, so that times need not be typed exactly.
 _SLIVER = 0.05
 # Nor is this much of an event whose middle is in the stretch: it would count as another one.
@@ -92,6 +94,12 @@ def patched(timeline: Timeline, patches: Sequence[Patch]) -> Timeline:
         checked=united([*timeline.checked, *((s.start, s.end) for s in marks)]),
         end=max([timeline.end, *(s.end for s in marks[-1:])]),
     )
+
+
+def combined(patches: Sequence[Patch]) -> Patch:
+    """One that does what they do in turn."""
+    marks, *layers = _flattened(patches)
+    return Patch(tuple((s.start, s.end) for s in marks), *(tuple(in_order(own)) for own in layers))
 
 
 def _flattened(patches: Iterable[Patch]) -> tuple[list[Segment], list[Segment], list[Segment]]:

@@ -7,6 +7,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
@@ -87,6 +88,14 @@ def has_label_suffix(path: PathLike) -> bool:
     return as_path(path).suffix.lower() in {*SUFFIXES, *READ_ONLY_SUFFIXES} - {".edf"}
 
 
+def seats_in(path: Path) -> list[int | None]:
+    """The `sleeper` with which to read each result in a file."""
+    with suppress(OSError), path.open("rb") as file:
+        if path.suffix.lower() == ".json" and native.is_couple(file.read(256)):
+            return [0, 1]
+    return [None]
+
+
 def format_of(path: PathLike, chosen: str | None = None) -> str:
     """The format to write: `chosen`, or that of the suffix."""
     if chosen is not None:
@@ -124,6 +133,7 @@ def read(
     is_guess: bool = False,
     start_time: datetime | None = None,
     duration: float | None = None,
+    sleeper: str | int | None = None,
 ) -> LabelFile:
     """The contents decide the format; the suffix only settles what they leave open."""
     file = Path(name_of(path)) if is_readable(path) else as_path(cast(PathLike, path))
@@ -149,7 +159,7 @@ def read(
     if watches.is_fitbit(text):
         return _checked(watches.read_fitbit(text, request), request, label_map)
     if text.lstrip().startswith("{") or file.suffix.lower() == ".json":
-        timeline = relabelled(native.read_json(text, request.name), label_map)
+        timeline = relabelled(native.read_json(text, request.name, sleeper), label_map)
         timeline = timeline.starting(start_time) if start_time else timeline
         _warn_of_near_misses(timeline, request)
         _check_within_limit(timeline.end, None, request)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, fields
 from datetime import datetime
@@ -29,6 +30,8 @@ from snorehmm.core.segments import (
 from snorehmm.io.labels.names import spellings
 
 FORMAT, VERSION = "snorehmm-segmentation", 3
+# A couple's file is the first sleeper's result, with the second's under this key.
+COUPLE = "partner_result"
 
 
 def _portable(value: float | str) -> float | str | None:
@@ -86,7 +89,8 @@ def _table(key: str, segments: Iterable[Segment]) -> str:
     return f' "{key}": [\n' + ",\n".join(f"  {line}" for line in rows) + "\n ]"
 
 
-def read_json(text: str, name: str) -> Timeline:
+def read_json(text: str, name: str, sleeper: str | int | None = None) -> Timeline:
+    """`sleeper` picks from a couple's file, by name or by number from 0."""
     try:
         data = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -104,10 +108,30 @@ def read_json(text: str, name: str) -> Timeline:
             f"version {VERSION}. Upgrade snorehmm."
         )
     try:
-        return _timeline(data)
+        both = [data, data[COUPLE]] if data.get("is_couple") else [data]
+        return _timeline(_chosen(both, sleeper, name))
+    except LabelError:
+        raise
     except (ValueError, TypeError, LookupError, OverflowError, OSError) as error:
         reason = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise LabelError(f"{name} is a damaged result: {reason}.") from error
+
+
+def _chosen(both: list[dict[str, Any]], sleeper: str | int | None, name: str) -> dict[str, Any]:
+    if len(both) == 1 or isinstance(sleeper, int):
+        return both[int(sleeper or 0) if len(both) > 1 else 0]
+    names = [own["sleeper"]["name"] for own in both]
+    for own, known in zip(both, names, strict=True):
+        if sleeper is not None and known.casefold() == sleeper.casefold():
+            return own
+    raise LabelError(
+        f"{name} holds the nights of {checks.quoted(names)}. Choose one with sleeper= (--sleeper)."
+    )
+
+
+def is_couple(head: bytes) -> bool:
+    """From a file's first bytes. The page that downloads a couple's file writes this key first."""
+    return bool(re.search(rb'"is_couple"\s*:\s*true', head.replace(b"\0", b"")))
 
 
 def _text(value: object) -> str:

@@ -29,7 +29,8 @@ class Source:
     """One result. `head` is its timeline without segments, once it has been read.
 
     `owner` is the sleeper if the result names none. `folder` is set where results of different
-    folders might be different people's. `clips` is the folder of what `listen` kept.
+    folders might be different people's. `clips` is the folder of what `listen` kept. `seat`
+    says which half of a couple's file it is, and `key` which night of a journal.
     """
 
     name: str
@@ -41,6 +42,8 @@ class Source:
     folder: Path | None = None
     clips: Path | None = None
     trusts_metadata: bool = True
+    seat: int | None = None
+    key: int | None = None
     head: Timeline = field(default=Timeline((), 0, 0), init=False)
     segment_count: int = field(default=0, init=False)
     # It differs from the start only if the stamp has no zone, and lies in autumn's repeated hour.
@@ -143,13 +146,15 @@ def subfolder_of(name: str) -> str | None:
 
 
 def sources_in(
-    given: PathLike, read: Callable[[Path], Timeline], subfolders: Subfolders | None = None
+    given: PathLike,
+    read: Callable[[Path, int | None], Timeline],
+    subfolders: Subfolders | None = None,
 ) -> list[Source]:
-    """`read` gives the timeline of a recording or of a saved result."""
+    """`read` gives the timeline of a recording or of a saved result, and takes its `seat`."""
     root, sources = as_path(given), []
-    for path in paths_in(root):
+    for path, seat in ((p, seat) for p in paths_in(root) for seat in files.seats_in(p)):
         name = printable(path.relative_to(root).as_posix() if root.is_dir() else path.name)
-        source = Source(name, partial(read, path.absolute()), path)
+        source = Source(name, partial(read, path.absolute(), seat), path, seat=seat)
         if source.is_recording:
             source.make = Packed(source.make)
         else:
@@ -192,8 +197,10 @@ def sources_of(
     return sources
 
 
-def _read(segment: Callable[[Path], Timeline], path: Path) -> Timeline:
-    return files.read(path).timeline if files.has_label_suffix(path) else segment(path)
+def _read(segment: Callable[[Path], Timeline], path: Path, seat: int | None) -> Timeline:
+    return (
+        files.read(path, sleeper=seat).timeline if files.has_label_suffix(path) else segment(path)
+    )
 
 
 def recording_beside(labels: Path, source: str | None) -> Path | None:

@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import groupby
@@ -14,11 +14,12 @@ from snorehmm.core.clock import Moment, seconds_at
 from snorehmm.core.errors import InvalidValueError
 from snorehmm.core.segments import COLUMNS, NOT_SLEEPER, PARTNER, SNORE, Segment, Timeline
 from snorehmm.io.labels import native
-from snorehmm.io.labels.correcting import Patch, carried, correction, painted, patched
+from snorehmm.io.labels.correcting import Patch, carried, combined, correction, painted, patched
 from snorehmm.nights.journal import rows
 from snorehmm.nights.journal.rows import Connection, Row
 from snorehmm.nights.trends.gathering import Settings, measured_night
 from snorehmm.results.measures.night import seconds_between
+from snorehmm.results.segmentation import wrapped
 
 
 def log(db: Connection, key: int) -> list[Any]:
@@ -125,6 +126,28 @@ def append(
 def _patch(stored: dict[str, Any]) -> Patch:
     tables = (native.segments_from(stored[n], stored["columns"]) for n in ("segments", "set_aside"))
     return Patch(tuple((start, end) for start, end in stored["spans"]), *tables)
+
+
+def relabel(
+    db: Connection,
+    night: Sequence[Row],
+    stretches: Iterable[tuple[str | None, Moment, Moment, str]],
+) -> None:
+    timelines: dict[int, Timeline] = {}
+    made: dict[int, list[Patch]] = {}
+    for sleeper, start, end, label in stretches:
+        seat = rows.chosen(night, sleeper).seat
+        before = timelines.get(seat) or current(db, night[seat])
+        made.setdefault(seat, []).append(wrapped(before)._correction(start, end, label))
+        timelines[seat] = patched(before, made[seat][-1:])
+    if not made:
+        raise InvalidValueError("A correction needs at least one stretch.")
+    patches = {seat: combined(own) for seat, own in made.items()}
+    seat, first = next(iter(patches.items()))
+    stretch = first.spans[0][0], first.spans[-1][1], made[seat][0].segments[0].kind
+    append(db, night[seat], "relabel", stretch, patches)
+    for seat, timeline in timelines.items():
+        refresh(db, night[seat], timeline)
 
 
 def stepped(db: Connection, night: Sequence[Row], is_undo: bool) -> bool:

@@ -79,10 +79,11 @@ CREATE TABLE models (  -- A sleeper's last is used for their next nights.
 CREATE TABLE audits (
     night INTEGER NOT NULL REFERENCES nights ON DELETE CASCADE,
     seat INTEGER NOT NULL,
-    counts TEXT NOT NULL,  -- JSON: what a listener counted in each window so far.
+    counts TEXT NOT NULL,  -- JSON: the start of each window so far, and a listener's count in it.
     PRIMARY KEY (night, seat)
 );
 CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+INSERT INTO settings VALUES ('revision', 0);
 """
 _SMALL_TABLES = ("sleepers", "nights", "results", "corrections", "diary", "audits", "settings")
 
@@ -123,7 +124,18 @@ class Database:
         with self._explained(), closing(self._connection()) as db:
             db.execute("BEGIN IMMEDIATE")
             yield db
+            if db.total_changes:
+                db.execute("UPDATE settings SET value = value + 1 WHERE name = 'revision'")
             db.execute("COMMIT")
+
+    def setting(self, name: str) -> str | None:
+        with self.reading() as db:
+            found = db.execute("SELECT value FROM settings WHERE name = ?", [name]).fetchone()
+        return str(found[0]) if found else None
+
+    def set(self, name: str, value: object) -> None:
+        with self.writing() as db:
+            db.execute("REPLACE INTO settings VALUES (?, ?)", [name, str(value)])
 
     def _connection(self) -> sqlite3.Connection:
         if self._path.is_file() and not self._path.stat().st_size:
@@ -138,7 +150,9 @@ class Database:
 
     def _checked(self, locking: str) -> sqlite3.Connection:
         address = f"{self._path.as_uri()}?mode=rw"
-        db = sqlite3.connect(address, _PATIENCE_SECONDS, isolation_level=None, uri=True)
+        db = sqlite3.connect(
+            address, _PATIENCE_SECONDS, isolation_level=None, check_same_thread=False, uri=True
+        )
         try:
             db.row_factory = sqlite3.Row
             db.execute(f"PRAGMA locking_mode = {locking}")

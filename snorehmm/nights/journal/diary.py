@@ -54,7 +54,9 @@ def note(db: Connection, sleeper: str, evening: date, facts: Facts, replaces_tag
         details,
         rows.lights_text((new.lights_off, new.lights_on)),
     )
-    db.execute("REPLACE INTO diary VALUES (?, ?, ?, ?)", values)
+    db.execute("DELETE FROM diary WHERE sleeper = ? AND evening = ?", values[:2])
+    if new != Facts():
+        db.execute("INSERT INTO diary VALUES (?, ?, ?, ?)", values)
 
 
 def take(row: Row, facts: Facts) -> None:

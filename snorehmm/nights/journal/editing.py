@@ -1,8 +1,10 @@
 """Changing what is said of a night or a sleeper."""
 
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
+from itertools import takewhile
 from typing import Any
 
 from snorehmm.core import checks
@@ -13,7 +15,9 @@ from snorehmm.nights.importing.tags import given_tags, tag_key
 from snorehmm.nights.journal import corrections, diary, rows
 from snorehmm.nights.journal.analysing import partners_start
 from snorehmm.nights.journal.rows import Connection, Row
+from snorehmm.results.audit import Audit
 from snorehmm.results.measures.intensity import offset_of
+from snorehmm.results.segmentation import wrapped
 
 
 def edit(db: Connection, night: Sequence[Row], row: Row, changes: Mapping[str, Any]) -> None:
@@ -50,6 +54,7 @@ def edit(db: Connection, night: Sequence[Row], row: Row, changes: Mapping[str, A
             facts.with_lights(replace(row.head, lights=None))  # It refuses those that do not fit.
     diary.claim(db, row)
     (rows.save if changes.keys() <= {"tags", "note"} else corrections.refresh)(db, row)
+    forget_idle_sleepers(db)
 
 
 def _on_its_clock(moment: datetime | None, row: Row) -> datetime | None:
@@ -69,3 +74,30 @@ def rename(db: Connection, old: str, new: str) -> None:
     db.execute(
         "UPDATE sleepers SET name = ?, folded = ? WHERE name = ?", [name, tag_key(name), old]
     )
+
+
+def forget_idle_sleepers(db: Connection) -> None:
+    """One without a night, a tag or a model would only make the journal ask whose night is next."""
+    used = " UNION ".join(
+        f"SELECT sleeper FROM {table}" for table in ("results", "diary", "models")
+    )
+    db.execute(f"DELETE FROM sleepers WHERE name NOT IN ({used})")
+
+
+def audit(db: Connection, row: Row, counts: Iterable[int] | None) -> tuple[Audit, list[int]]:
+    """Counts are kept with their windows, and lapse if new lights or a new analysis move those."""
+    found, place = (
+        wrapped(corrections.with_facts(rows.detected(db, row), row)).audit(),
+        [row.key, row.seat],
+    )
+    if counts is not None:
+        if given := list(counts):
+            found.estimate(given)  # It refuses what is no count.
+        kept = [
+            [start, int(count)] for (start, _), count in zip(found.windows, given, strict=False)
+        ]
+        db.execute("REPLACE INTO audits VALUES (?, ?, ?)", [*place, json.dumps(kept)])
+    stored = db.execute("SELECT counts FROM audits WHERE night = ? AND seat = ?", place).fetchone()
+    known = dict(json.loads(stored[0])) if stored else {}
+    starts = takewhile(known.__contains__, (start for start, _ in found.windows))
+    return found, [known[start] for start in starts]

@@ -37,6 +37,8 @@ class JournalEntry:
     provenance : Provenance or None
     recording : tuple of Path
         Its files, where they were last seen. Empty if the sound is unknown or was deleted.
+    clips : Path or None
+        The folder of the clips that ``listen`` kept.
     corrections : int
         How many stand.
     is_analysed : bool
@@ -58,6 +60,7 @@ class JournalEntry:
     summary: Summary | None = field(repr=False)
     provenance: Provenance | None = field(repr=False)
     recording: tuple[Path, ...]
+    clips: Path | None
     corrections: int
     is_analysed: bool
     error: str | None
@@ -85,6 +88,7 @@ def entry_of(row: Row, folder: Path) -> JournalEntry:
         measured[0] if isinstance(measured, tuple) else None,
         head.provenance if row.is_analysed else None,
         tuple(folder / file for file in row.recording),
+        folder / row.clips if row.clips else None,
         row.corrections,
         row.is_analysed,
         row.error or (str(measured) if isinstance(measured, Exception) else None),

@@ -1,10 +1,12 @@
 """Importing the folders and diaries that people have, and exporting a journal as plain files."""
 
+import json
 import secrets
 import shutil
 import warnings
 from collections.abc import Iterator
 from datetime import tzinfo
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -66,13 +68,17 @@ def _turn(source: Source) -> tuple[bool, float]:
     return source.is_recording, versions.saved_at(source) if versions.is_corrected(source) else -1
 
 
-def _unanalysed(path: Path) -> Timeline:
-    return files.read(path).timeline if files.has_label_suffix(path) else stated(Reader(path))
+def _unanalysed(path: Path, seat: int | None) -> Timeline:
+    return (
+        files.read(path, sleeper=seat).timeline
+        if files.has_label_suffix(path)
+        else stated(Reader(path))
+    )
 
 
-def saved_arrival(path: Path, facts: Facts, zone: tzinfo | None) -> Arrival:
+def saved_arrival(path: Path, seat: int | None, facts: Facts, zone: tzinfo | None) -> Arrival:
     """A saved result, with the recording and the clips that lie beside it."""
-    source = Source(path.name, lambda: files.read(path).timeline, path)
+    source = Source(path.name, partial(_unanalysed, path, seat), path)
     source.head = timeline = source.make()
     sound, clips = recording_beside(path, timeline.source), clip_folder(path)
     # Another night's recording may have the same name.
@@ -137,6 +143,9 @@ def exported(db: Connection, home: Path, has_sound: bool) -> Iterator[tuple[str,
                     "tags": ", ".join(row.head.details.tags),
                 }
             )
+            query = "SELECT counts FROM audits WHERE night = ? AND seat = ?"
+            for (counts,) in db.execute(query, [row.key, row.seat]).fetchall():
+                yield f"{stem}.audit.csv", _sheet([("start", "snores"), *json.loads(counts)])
             told = corrections.told(db, rows.of_night(db, row.key))
             log += [(row.key, *c.values()) for c in told if c["sleeper"] == sleeper]
         if evenings := _evenings(db, sleeper):

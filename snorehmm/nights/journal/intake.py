@@ -24,7 +24,7 @@ from snorehmm.core.runtime.executors import Progress, progress_bar
 from snorehmm.core.segments import SNORE, Timeline
 from snorehmm.decoding.method import Method
 from snorehmm.io.audio.reader import Reader, files_of
-from snorehmm.io.labels.files import has_label_suffix
+from snorehmm.io.labels.files import has_label_suffix, seats_in
 from snorehmm.nights.importing.diary import read_diary
 from snorehmm.nights.importing.facts import Facts
 from snorehmm.nights.importing.sources import Subfolders
@@ -78,9 +78,9 @@ def add(database: Database, night: Any, sleeper: Any, facts: Facts, how: How) ->
     if len(names) != len(items):
         raise InvalidValueError(f"{len(items)} result(s) cannot be of {len(names)} sleeper(s).")
     if is_saved:
-        arrivals = [
-            exchange.saved_arrival(as_path(night), replace(facts, sleeper=names[0]), how.zone)
-        ]
+        seats = seats_in(path := as_path(night))
+        own = replace(facts, sleeper=names[0] if len(seats) == 1 else None)
+        arrivals = [exchange.saved_arrival(path, seat, own, how.zone) for seat in seats]
     else:
         arrivals = _arrivals(
             [timeline_of(i).owned_by(n) for i, n in zip(items, names, strict=True)], facts, how

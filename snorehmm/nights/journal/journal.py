@@ -17,6 +17,7 @@ from snorehmm.core.errors import (
     JournalError,
 )
 from snorehmm.core.files import PathLike, made_folder, printable
+from snorehmm.core.runtime.arrays import Array
 from snorehmm.core.runtime.executors import Progress
 from snorehmm.core.segments import Details, Timeline
 from snorehmm.io.labels.correcting import patched
@@ -38,6 +39,7 @@ from snorehmm.nights.journal.entries import JournalEntry
 from snorehmm.nights.journal.rows import Row
 from snorehmm.nights.trends.gathering import Summarised
 from snorehmm.nights.trends.nights import Nights
+from snorehmm.results.audit import Audit
 from snorehmm.results.measures.intensity import Calibration, offset_of
 from snorehmm.results.segmentation import Segmentation, wrapped
 
@@ -98,6 +100,11 @@ class Journal:
         with self._database.reading() as db:
             return tuple(rows.sleepers(db))
 
+    @property
+    def revision(self) -> int:
+        """Rises whenever any process changes anything."""
+        return int(self._database.setting("revision") or 0)
+
     def __iter__(self) -> Iterator[int]:
         with self._database.reading() as db:
             query = (
@@ -122,6 +129,7 @@ class Journal:
         self.delete_sound(key)
         with self._database.writing() as db:
             db.execute("DELETE FROM nights WHERE key = ?", [int(key)])
+            editing.forget_idle_sleepers(db)
 
     def __repr__(self) -> str:
         names = checks.quoted(self.sleepers)
@@ -235,13 +243,21 @@ class Journal:
         sleeper : str, optional
             Which of a couple; by default the first.
         """
+        self.relabel_each(key, [(sleeper, start, end, label)])
+
+    def relabel_each(
+        self, key: int, stretches: Iterable[tuple[str | None, Moment, Moment, str]]
+    ) -> None:
+        """Correct several stretches, of either of a couple, as one correction to undo.
+
+        Parameters
+        ----------
+        key : int
+        stretches : list of (sleeper, start, end, label)
+            Each as for `relabel`.
+        """
         with self._database.writing() as db:
-            row = rows.chosen(rows.of_night(db, key), sleeper)
-            timeline = corrections.current(db, row)
-            patch = wrapped(timeline)._correction(start, end, label)
-            stretch = patch.spans[0][0], patch.spans[-1][1], patch.segments[0].kind
-            corrections.append(db, row, "relabel", stretch, {row.seat: patch})
-            corrections.refresh(db, row, patched(timeline, [patch]))
+            corrections.relabel(db, rows.of_night(db, key), stretches)
 
     def give(self, key: int, start: Moment, end: Moment, *, to: str) -> None:
         """Give the snores in a stretch to the other of a couple, as one correction.
@@ -423,7 +439,107 @@ class Journal:
                 rows.save(db, replace(row, recording=(), clips=None))
             # Files go before the commit, which makes room for it on a full disk.
             files = [file for row in night for file in (*row.recording, row.clips) if file]
+            recordings.close_all()
             recordings.release(db, self.folder, files)
+
+    def excerpt(self, key: int, start: float, end: float, *, sleeper: str | None = None) -> Array:
+        """A piece of a night's sound, to listen to. The next piece of that night comes sooner.
+
+        Parameters
+        ----------
+        key : int
+        start, end : float
+            Seconds, at most ten minutes apart.
+        sleeper : str, optional
+            Whose phone; by default the first.
+
+        Returns
+        -------
+        ndarray of float32
+            Mono, at 16 kHz.
+
+        Raises
+        ------
+        JournalError
+            If its sound was deleted, or has moved.
+        """
+        checks.number("end", end, checks.number("start", start, 0), start + 600)
+        with self._database.reading() as db:
+            row = rows.chosen(rows.of_night(db, key), sleeper)
+        return recordings.opened(
+            intake.sound_of(self._database, [row]).readers[row.sleeper]
+        ).between(start, end)
+
+    def audit(
+        self, key: int, counts: Iterable[int] | None = None, *, sleeper: str | None = None
+    ) -> tuple[Audit, list[int]]:
+        """A night's `Audit`, and the counts that a listener has made so far.
+
+        It is of the detector's own result, so that corrections do not move its windows.
+
+        Parameters
+        ----------
+        key : int
+        counts : list of int, optional
+            To keep in place of the earlier ones.
+        sleeper : str, optional
+            Which of a couple; by default the first.
+        """
+        with self._database.reading() if counts is None else self._database.writing() as db:
+            return editing.audit(db, rows.chosen(rows.of_night(db, key), sleeper), counts)
+
+    def teach(self, sleeper: str | None = None) -> dict[str, int]:
+        """Adapt the default model to all of a sleeper's corrections, for their next nights.
+
+        Parameters
+        ----------
+        sleeper : str, optional
+            Needed if the journal has several.
+
+        Returns
+        -------
+        dict
+            The number of sounds that were ``checked``, and how many of them the sleeper's model
+            rightly took for a snore or for none, ``before`` and ``after``.
+
+        Raises
+        ------
+        JournalError
+            If no night of theirs alone has both corrections and sound.
+        """
+        from snorehmm.nights.journal.teaching import teach  # Training is slow to import.
+
+        with self._database.reading() as db:
+            name = rows.known_sleeper(db, sleeper)
+        return teach(self._database, name)
+
+    def unteach(self, sleeper: str | None = None) -> bool:
+        """Take back the last `teach`. Nights that were analysed since stay as they are.
+
+        Parameters
+        ----------
+        sleeper : str, optional
+
+        Returns
+        -------
+        bool
+            False if they have the default model.
+        """
+        with self._database.writing() as db:
+            last = "SELECT max(number) FROM models WHERE sleeper = ?"
+            name = rows.known_sleeper(db, sleeper)
+            return bool(db.execute(f"DELETE FROM models WHERE number = ({last})", [name]).rowcount)
+
+    def model(self, sleeper: str | None = None) -> Any:
+        """The model that a sleeper's next night will get.
+
+        Parameters
+        ----------
+        sleeper : str, optional
+        """
+        with self._database.reading() as db:
+            name = rows.known_sleeper(db, sleeper)
+        return intake.method_for(self._database, name, None)
 
     def entries(self, sleeper: str | None = None, *, key: int | None = None) -> list[JournalEntry]:
         """What is known of each sleeper's night, by evening. Those that need a date come last.
@@ -498,7 +614,9 @@ class Journal:
         for row in self._rows(sleeper, key):
             if row.is_analysed:
                 name = f"{row.head.source or 'Night'} (#{row.key})"
-                source = Summarised(name, partial(self._timeline, row.key, row.sleeper))
+                source = Summarised(
+                    name, partial(self._timeline, row.key, row.sleeper), key=row.key
+                )
                 source.head, source.segment_count = row.head, row.segment_count or 0
                 source.figures, source.trusts_metadata = row.figures, False
                 source.clips = self.folder / row.clips if row.clips else None
@@ -547,6 +665,12 @@ class Journal:
             checked_zone(time_zone), keep, model=model, progress=progress, may_replace=False
         )
         return intake.import_files(self._database, path, sleeper, subfolders, day_first, how)
+
+    def _exported(self) -> Iterator[tuple[str, bytes | Path]]:
+        """The files of `export`, one at a time."""
+        self._rows()
+        with self._database.reading() as db:
+            yield from exchange.exported(db, self.folder, True)
 
     def export(self, folder: PathLike, *, sound: bool = True) -> None:
         """Write everything as plain files, which `Nights` and `import_files` read.

@@ -1,8 +1,10 @@
 """Where each night's sound is, and the copies that a journal keeps."""
 
+import atexit
 import os
 import re
 import shutil
+import threading
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -18,12 +20,16 @@ from snorehmm.core.files import (
     reading,
     replacing,
 )
+from snorehmm.io.audio.excerpts import Excerpts
 from snorehmm.io.audio.finding import in_natural_order
+from snorehmm.io.audio.reader import Reader, files_of
 from snorehmm.nights.journal import rows
 from snorehmm.nights.journal.rows import Connection
 
 FOLDER = "recordings"
 _ABANDONED_SECONDS = 24 * 3600
+_OPEN: dict[object, Excerpts] = {}
+_LOCK = threading.Lock()
 
 
 def safe_name(name: str) -> str:
@@ -92,3 +98,22 @@ def sweep(db: Connection, folder: Path) -> None:
         ]
         used = {_top(file) for row in rows.select(db) for file in row.recording}
         release(db, folder, set(old) - used)
+
+
+def opened(reader: Reader) -> Excerpts:
+    """The last two recordings stay open, which is a couple's night. An M4A's index is large."""
+    files = files_of(reader.audio)
+    name = *((file, file.stat().st_mtime_ns) for file in files), reader.channel
+    with _LOCK:
+        _OPEN[name] = found = _OPEN.pop(name, None) or Excerpts(reader, files)
+        while len(_OPEN) > 2:
+            _OPEN.pop(next(iter(_OPEN))).close()
+    return found
+
+
+@atexit.register
+def close_all() -> None:
+    """A deleted file takes its space for as long as it is open."""
+    with _LOCK:
+        while _OPEN:
+            _OPEN.popitem()[1].close()

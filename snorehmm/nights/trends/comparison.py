@@ -137,9 +137,8 @@ class Comparison:
         from snorehmm.results.plots.trends import plot_comparison
 
         sides = list(zip(self.names, self.values, self._colours, strict=True))[::-1]
-        return plot_comparison(
-            sides, (self.low, self.difference, self.high), _capital(self.unit), ax
-        )
+        low, high = possible_interval(self)
+        return plot_comparison(sides, (low, self.difference, high), _capital(self.unit), ax)
 
     def __repr__(self) -> str:
         return "\n".join([*sentences(self), *self.notes, CAUTION])
@@ -158,12 +157,43 @@ def number_text(found: Comparison, value: float, sign: str = "") -> str:
     return f"{value:{sign}z,.{digits}f}".replace("-", "\u2212")
 
 
-def interval_text(found: Comparison) -> str:
-    return " to ".join(number_text(found, edge, "+") for edge in (found.low, found.high))
+def percent_change_text(percent: float, low: float, high: float) -> str:
+    """Such as "92% less (probably between 85% and 98% less)". Probably means a 95% interval."""
+
+    def size(value: float) -> str:
+        # Only nothing at all is 100% less.
+        return f"{min(-value, 99) if -100 < value < 0 else abs(value):,.0f}%"
+
+    def worded(value: float) -> str:
+        return f"{size(value)} {'less' if value < 0 else 'more'}"
+
+    if high < 0 or low > 0:
+        near, far = sorted((low, high), key=abs)
+        return f"{worded(percent)} (probably between {size(near)} and {worded(far)})"
+    middle = worded(percent) if abs(percent) >= 0.5 else "about the same"
+    return f"{middle} (probably between {size(low)} less and {size(high)} more)"
 
 
-def percent_text(percent: float) -> str:
-    return "" if math.isnan(percent) else f"{percent:+,.0f}%".replace("-", "\u2212")
+def change_text(found: Comparison) -> str:
+    """The difference with one interval: a percentage, unless the measure is a level."""
+    if not math.isnan(found.percent):
+        low, high = found.percent_low, found.percent_high
+        if found.measure.endswith("_share"):  # A share cannot pass 1.
+            high = min(high, 100 / float(np.mean(found.values[1])) - 100)
+        if not found.is_clear:
+            low, high = min(low, 0), max(high, 0)
+        return percent_change_text(found.percent, low, high)
+    least, most = (number_text(found, edge, "+") for edge in possible_interval(found))
+    size = number_text(found, abs(found.difference)) + " dB" * (found.measure in _LEVELS)
+    side = "lower" if found.difference < 0 else "higher"
+    return f"{size} {side} (probably between {least} and {most})"
+
+
+def possible_interval(found: Comparison) -> tuple[float, float]:
+    """Nothing that is counted can fall by more than there was."""
+    if found.measure in _LEVELS or math.isinf(found.low):
+        return found.low, found.high
+    return max(found.low, -float(np.mean(found.values[1]))), found.high
 
 
 def sentences(found: Comparison) -> list[str]:
@@ -176,11 +206,7 @@ def sentences(found: Comparison) -> list[str]:
     said = [f"{_capital(found.unit)}: {first}, and {second}."]
     if math.isinf(found.low):
         return [*said, f"That is too few nights to tell: each side needs at least {FEWEST_NIGHTS}."]
-    size, interval = number_text(found, found.difference, "+"), interval_text(found)
-    if not math.isnan(found.percent):
-        size += f" ({percent_text(found.percent)})"
-        interval += f" ({percent_text(found.percent_low)} to {percent_text(found.percent_high)})"
-    said.append(f"The difference is {size}, with a 95% interval of {interval}.")
+    said.append(f"That is {change_text(found)}.")
     if found.is_clear and found._is_mixed:
         return [*said, "But the nights were not measured alike, which may explain it."]
     if found.is_clear:
@@ -211,20 +237,23 @@ def compared(
         notes = [*notes, f"Who is who is only a guess on these nights: {listed(guessed)}."]
     values = np.array([getattr(n.summary, measure) for n, _ in pairs], float)
     is_first = np.array([side for _, side in pairs], bool)
-    # An undated night is taken to follow the one before it.
-    places = {id(night): place for place, night in enumerate(nights)}
-    steps = [
-        max(1, (b.date - a.date).days if a.date and b.date else places[id(b)] - places[id(a)])
-        for (a, _), (b, _) in pairwise(pairs)
-    ]
-    found = estimate(
-        values, is_first, np.cumsum([0.0, *steps])[: len(pairs)], measure not in _LEVELS
-    )
+    days = days_of(nights, [night for night, _ in pairs])
+    found = estimate(values, is_first, days, measure not in _LEVELS)
     together = _together([night for night, _ in pairs], is_first, names, own_tags)
     each = tuple(values[is_first].tolist()), tuple(values[~is_first].tolist())
     mixes = mixed([night for night, _ in pairs], measure)
     said = (*mixes, *together, *notes)
     return Comparison(measure, MEASURES[measure], names, each, *found, said, colours, bool(mixes))
+
+
+def days_of(nights: Sequence[Night], chosen: Sequence[Night]) -> Any:
+    """The days of some of `nights`, from the first. An undated night follows the one before it."""
+    places = {id(night): place for place, night in enumerate(nights)}
+    steps = [
+        max(1, (b.date - a.date).days if a.date and b.date else places[id(b)] - places[id(a)])
+        for a, b in pairwise(chosen)
+    ]
+    return np.cumsum([0.0, *steps])[: len(chosen)]
 
 
 def mixed(nights: Sequence[Night], measure: str = "snore_index") -> list[str]:

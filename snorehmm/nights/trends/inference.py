@@ -1,4 +1,4 @@
-"""The difference between two groups of nights that are skewed and autocorrelated.
+"""The difference between two groups of nights, or their trend. Nights are skewed and correlated.
 
 docs/method.md gives the model.
 """
@@ -47,7 +47,8 @@ def estimate(values: Array, is_second: Array, days: Array, is_positive: bool) ->
     offset = _OFFSET * float(values.mean()) or 1.0
     scaled = np.log(values + offset) if is_positive else values
     shift = float(scaled[is_second].mean() - scaled[~is_second].mean())
-    error, level_error, freedom = _errors(scaled, is_second, days)
+    design = np.column_stack([~is_second, is_second]).astype(float)
+    error, level_error, freedom = _errors(scaled, design, days)
     margin = error * float(stdtrit(freedom, 0.975))
     p_value = 2 * float(stdtr(freedom, -abs(shift) / error))
     low, high, percents = shift - margin, shift + margin, [math.nan, math.nan]
@@ -73,19 +74,51 @@ def estimate(values: Array, is_second: Array, days: Array, is_positive: bool) ->
     return Estimate(second - first, low, high, percent, percents[0], percents[1], p_value, needed)
 
 
-def _errors(values: Array, is_second: Array, days: Array) -> tuple[float, float, float]:
-    """Standard errors of the groups' difference and of their mean, and the degrees of freedom.
+class Trend(NamedTuple):
+    """A steady change in proportion, from the `first` night's fitted value to the `last` one's."""
+
+    first: float
+    last: float
+    percent: float
+    percent_low: float
+    percent_high: float
+
+    @property
+    def is_clear(self) -> bool:
+        return self.percent_low > 0 or self.percent_high < 0
+
+
+def trend(values: Array, days: Array) -> Trend | None:
+    """Of a measure that cannot be negative. None with too few nights, or if all are 0."""
+    from scipy.special import stdtrit
+
+    if len(values) < 2 * FEWEST_NIGHTS or not values.any():
+        return None
+    offset, share = _OFFSET * float(values.mean()), (days - days[0]) / (days[-1] - days[0])
+    design, scaled = np.column_stack([1 - share, share]), np.log(values + offset)
+    ends = np.linalg.lstsq(design, scaled)[0]
+    error, _, freedom = _errors(scaled, design, days)
+    margins = error * float(stdtrit(freedom, 0.975)) * np.array([0, -1, 1])
+    # A line through logarithms runs under the mean of skewed nights, so it is raised to that.
+    start = float(np.exp(ends[0]) * (values + offset).sum() / np.exp(design @ ends).sum())
+    first = max(start - offset, float(values[values > 0].min()) / 2)
+    percents = np.maximum(100 * np.expm1(ends[1] - ends[0] + margins) * start / first, -100)
+    return Trend(first, first * (1 + float(percents[0]) / 100), *percents.tolist())
+
+
+def _errors(values: Array, design: Array, days: Array) -> tuple[float, float, float]:
+    """Standard errors of the difference and the mean of two coefficients, and their freedom.
 
     The noise is AR(1). Each correlation is weighted by its prior and its restricted likelihood.
     """
-    count, design = len(values), np.column_stack([~is_second, is_second]).astype(float)
-    means = design / design.sum(axis=0)
+    count, means = len(values), np.linalg.pinv(design).T
     residuals = values - design @ (values @ means)
     if (squares := float(residuals @ residuals)) < 1e-18:
         return 1e-9, 1e-9, count - 2
-    lags, rows = np.abs(days[:, None] - days), []
+    lags, rows = np.abs(days[:, None] - days).astype(int), []
     for correlation in _CORRELATIONS:
-        covariance, links = correlation**lags, correlation ** np.diff(days, prepend=-np.inf)
+        covariance = (correlation ** np.arange(lags.max() + 1))[lags]
+        links = correlation ** np.diff(days, prepend=-np.inf)
         both, scales = np.column_stack([design, residuals]), np.sqrt(1 - links**2)
         whitened = (both - links[:, None] * np.roll(both, 1, axis=0)) / scales[:, None]
         diagonal = np.abs(np.diag(np.linalg.qr(whitened, "r")))

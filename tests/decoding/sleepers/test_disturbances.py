@@ -112,3 +112,13 @@ def test_one_slip_moves_one_snore_and_lowers_the_confidence(turns):
     again = separate(room.mono(), examples=slipped)
     assert np.subtract(counts(again), counts(both)).tolist() == [1, -1]
     assert again.confidence < both.confidence - 0.05
+
+
+@pytest.mark.parametrize(("seed", "late"), [(0, 3), (2, 7), (3, 5)])
+def test_a_very_steady_snorer_is_not_taken_for_a_phone_that_pauses(seed, late):
+    both = snorehmm.segment_sleepers(
+        Room([], [(5, 230)], 240, seed=seed).phones(late), sample_rate=16_000
+    )
+    assert "interrupted" not in {
+        finding.code for night in both.values() for finding in night.findings
+    }

@@ -2,7 +2,7 @@
 // A segment is a row of the result file. It begins [start, end, label, level, confidence,
 // A-weighted level]; `result.columns` names these and any that follow.
 const NOT_SLEEPER = "not sleeper", PARTNER = "partner", EXCLUDED = "(excluded)", MUTE = "-inf";
-// As in labels/correcting.py, measures/heard.py and measures/episodes.py.
+// As in io/labels/correcting.py, measures/heard.py and measures/episodes.py.
 const CONTINUOUS = ["silence", "other", "duvet", "speech", NOT_SLEEPER, EXCLUDED];
 const TAKEN_FOR = new Map([["breath", ["snore", "breath"]], [PARTNER, ["snore", PARTNER]], ["snore", ["snore", PARTNER]]]);
 const SLIVER = 0.05, LOOSE_EDGE = 0.5, LONGEST_PIECED = 5, GATE = 8, LONGEST_GAP = 10, FEWEST_SNORES = 3;
@@ -11,16 +11,6 @@ const inOrder = (rows) => rows.sort((a, b) => a[0] - b[0] || a[1] - b[1]);
 const total = (values) => values.reduce((a, b) => a + b, 0);
 const covered = (spans, start, end) =>
   total(spans.map((s) => Math.max(0, Math.min(s[1], end) - Math.max(s[0], start))));
-
-// Halves go to the even number, so that the page and Python show the same figures.
-const rounded = (value) => (value % 1 === 0.5 ? 2 * Math.round(value / 2) : Math.round(value));
-
-function spanText(seconds) {
-  const two = (n) => String(n).padStart(2, "0"), whole = rounded(seconds), minutes = rounded(seconds / 60);
-  if (seconds < 59.5) return `${seconds > 0 && seconds < 10 ? seconds.toFixed(1) : whole} s`;
-  if (seconds < 3599.5) return `${Math.floor(whole / 60)} min ${two(whole % 60)} s`;
-  return `${Math.floor(minutes / 60)} h ${two(minutes % 60)} min`;
-}
 
 function united(spans) {
   const found = [];
