@@ -20,7 +20,8 @@ _MISFITS = """() => {
         const spills = own.scrollWidth > own.clientWidth + 1 ||
             (style.overflowY === 'hidden' && own.scrollHeight > own.clientHeight + 1);
         const isCut = (own.clientWidth && spills) || box.left < 0 || box.right > innerWidth;
-        if (isTarget && Math.min(box.width, box.height) < 43.9) found.push(`small ${own.outerHTML}`);
+        const isSmall = Math.min(box.width, box.height) < 43.9;
+        if (isTarget && isSmall) found.push(`small ${own.outerHTML}`);
         if (hasText && isCut) found.push(`cut ${own.outerHTML}`);
     }
     return found.map(text => text.slice(0, 200));

@@ -19,7 +19,7 @@ from snorehmm.core.files import PathLike, as_path
 from snorehmm.core.runtime.arrays import Array
 from snorehmm.core.runtime.executors import Dispatcher, Progress, workers
 from snorehmm.core.runtime.stages import Stage
-from snorehmm.core.segments import Timeline
+from snorehmm.core.segments import Provenance, Timeline
 from snorehmm.decoding.decoder import decoding_stage, reported
 from snorehmm.decoding.method import Job, Method
 from snorehmm.decoding.pipeline import analyse, reading_bar
@@ -416,6 +416,12 @@ class Model(Method):
 
     def _stage(self, job: Job) -> Stage:
         return decoding_stage(self._parameters, job)
+
+    def _onnx(self, provenance: Provenance, sensitivity: float) -> bytes:
+        checks.optional_module("onnx", "to_onnx()")
+        from snorehmm.export.file import onnx_bytes
+
+        return onnx_bytes(self._parameters, self.classes, provenance, sensitivity)
 
     def _deciding(self) -> tuple[dict[str, Any], dict[str, Array]]:
         return stored.stored(self._parameters)

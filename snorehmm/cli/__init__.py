@@ -19,6 +19,7 @@ _MODULES = {
     "journal": "journal",
     "app": "app",
     "compile": "compiling",
+    "export": "exporting",
 }
 
 

@@ -73,6 +73,7 @@ _EXAMPLES = {
         "evaluate labelled/ --model mine.npz",
         "evaluate marked.txt night.wav --model mine.npz",
     ],
+    "export": ["export snore.onnx", "export mine.onnx --model mine.npz --sensitivity 0.7"],
     "compile": ["compile", "compile --model default duckitt"],
     "convert": [
         "convert night.json night.TextGrid",
@@ -142,6 +143,7 @@ def parser() -> argparse.ArgumentParser:
             "score a result against labels",
             (_evaluate, _matching, _analysis, _reading, _renaming),
         ),
+        ("export", "write a model as one ONNX file, for other languages", (_export, _model)),
         ("compile", "compile now, so that no later start has to", (_compile,)),
         ("convert", "rewrite a label file in another format", (_convert, _reading, _renaming)),
     ):
@@ -371,6 +373,10 @@ def _matching(add: Any) -> None:
     add("--min-overlap", type=float, default=0.5, metavar="SHARE", help="of the shorter event")
     add("--onset-seconds", type=float, metavar="S", help="match events by their starts instead")
     add("--middle-seconds", type=float, metavar="S", help="or by their middles")
+
+
+def _export(add: Any) -> None:
+    add("target", metavar="FILE.onnx", help="the file to write")
 
 
 def _compile(add: Any) -> None:

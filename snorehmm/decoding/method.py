@@ -10,8 +10,9 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import IO, Any
 
-from snorehmm.core import container
-from snorehmm.core.files import PathLike
+from snorehmm.core import checks, container
+from snorehmm.core.errors import ModelError
+from snorehmm.core.files import PathLike, write_content
 from snorehmm.core.runtime.arrays import Array
 from snorehmm.core.runtime.stages import Stage
 from snorehmm.core.segments import Provenance
@@ -61,6 +62,35 @@ class Method(ABC):
             If the file exists and `overwrite` is false.
         """
         container.write(path, *self._stored(), overwrite)
+
+    def to_onnx(
+        self, path: PathLike | IO[bytes], *, sensitivity: float = 0.5, overwrite: bool = False
+    ) -> None:
+        """Write the whole detector as one ONNX file, which takes samples and gives segments.
+
+        Parameters
+        ----------
+        path : path, or open binary file
+        sensitivity : float
+            As for `segment`. The file uses it wherever its caller gives none.
+        overwrite : bool
+            Whether to replace an existing file.
+
+        Raises
+        ------
+        ModelError
+            If this is a detector without an HMM, or has features of your own.
+        ImportError
+            If the extra ``onnx`` is not installed.
+        """
+        made = self._provenance(checks.number("sensitivity", sensitivity, 0, 1))
+        write_content(path, self._onnx(made, float(sensitivity)), overwrite)
+
+    def _onnx(self, provenance: Provenance, sensitivity: float) -> bytes:
+        raise ModelError(
+            f"The detector {self.name!r} cannot be exported. Only a network of HMMs can: "
+            f"default, duckitt, or one that you trained."
+        )
 
     def _provenance(self, sensitivity: float, **others: Any) -> Provenance:
         """For a result of this method. `others` are further fields of `Provenance`."""

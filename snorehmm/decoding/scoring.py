@@ -18,11 +18,11 @@ from snorehmm.model.verifiers.neural import NeuralVerifier
 FULL_BIAS = 4.0
 # The score of every state but the quiet ones in digital silence. It is finite, so that a
 # minimum duration can still run on into it.
-_NOT_SILENT = -100.0
+NOT_SILENT = -100.0
 # The cepstra by which a verifier finds similar sounds.
 VERIFIER_CEPSTRA = 6
 # Gaussians are overconfident, so a verifier divides their log densities by this.
-_DENSITY_SCALE = 4.0
+DENSITY_SCALE = 4.0
 
 
 class Scored(NamedTuple):
@@ -77,14 +77,14 @@ def weighted(
     if for_verifier:
         # While a verifier is being fitted, the model has none, but its evidence is needed.
         verifier = parameters.verifier or NeuralVerifier
-        evidence = verifier.evidence(scores, parameters.layout, weights.context or _DENSITY_SCALE)
+        evidence = verifier.evidence(scores, parameters.layout, weights.context or DENSITY_SCALE)
         cepstra = given.features[1 : 1 + min(VERIFIER_CEPSTRA, parameters.features.cepstra)]
         cepstra = cepstra.T.astype(np.float64, order="C")
     if bias := weights.target_bias + FULL_BIAS * sensitivity_bias:
         for state in parameters.target_states:
             scores[:, state] += bias  # Three times as fast as adding to many short rows.
     if parameters.quiet is not None and np.count_nonzero(given.non_silent) < len(scores):
-        scores[~given.non_silent] = _NOT_SILENT
+        scores[~given.non_silent] = NOT_SILENT
         scores[~given.non_silent, parameters.states_of(parameters.quiet)] = 0
     return Scored(scores, given.energy, evidence, cepstra, np.empty((len(scores), 0)))
 

@@ -46,7 +46,13 @@ class FilterBank:
     def __init__(self, weights: Array, taper: Array, step: int, emphasis: float) -> None:
         half = weights.shape[1] - 1
         bits = half.bit_length() - 1
-        self._filters, self._half, self._emphasis = len(weights), half, np.float32(emphasis)
+        self.weights, self.taper, self.step, self.emphasis = (
+            weights,
+            taper,
+            step,
+            np.float32(emphasis),
+        )
+        self._filters, self._half = len(weights), half
         self._columns = padded(step, LANES), padded(_GROUP + (len(taper) - 1) // step, LANES)
         samples = np.minimum(np.arange(2 * half), len(taper) - 1)
         sources = samples % step * self._columns[1] + samples // step
@@ -77,7 +83,7 @@ class FilterBank:
         columns, work = aligned_empty(*self._columns), aligned_empty(self._half * _COMPLEX)
         emphasised, squares = aligned_empty(columns.size), aligned_empty((self._half + 4) * LANES)
         space = emphasised, columns, work, squares
-        _bank_powers(samples, self._emphasis, *self._tables, *space, powers)
+        _bank_powers(samples, self.emphasis, *self._tables, *space, powers)
         return powers
 
 

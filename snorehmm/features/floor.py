@@ -21,9 +21,13 @@ from snorehmm.features.spectra import CELL_FRAMES, CHUNK_FRAMES, CONTEXT_BANDS, 
 # Sound that holds for this many cells (8 s) is background; no breath lasts so long.
 FLOOR_CELLS = 40
 # Bands are not trusted further than this (natural log of power, 35 dB) below the strongest one.
-_FLOOR_RANGE = 8.0
+FLOOR_RANGE = 8.0
 # How far (13 dB) the room is taken to lie below the quietest sound that a noise gate lets through.
-_BELOW_GATE = 3.0
+BELOW_GATE = 3.0
+# A gate closes again within this many cells.
+GATE_CELLS = 2 * FLOOR_CELLS
+# The limits of a band's excess over the floor, and the value given to the floor's strongest band.
+LEAST_EXCESS, MOST_EXCESS, FLOOR_PEAK = -2, 20, 4
 
 
 @dataclass(frozen=True)
@@ -76,7 +80,7 @@ def floor_behind_gates(cells: Array, non_silent_frames: Array) -> Array:
     is_broken[-1] = False  # The recording may end there.
     floor = noise_floor(cells)
     if is_broken.any():
-        floor -= _BELOW_GATE * _behind_gate(is_broken)
+        floor -= BELOW_GATE * _behind_gate(is_broken)
     return floor
 
 
@@ -106,7 +110,7 @@ def over_floor(
     for chunk in near:
         _subtract(chunk.bands, chunk.non_silent, floor, offset, excess)
         offset += len(chunk.non_silent)
-    return OverFloor(excess, floor - floor.max(axis=-1, keepdims=True) + 4, vibration)
+    return OverFloor(excess, floor - floor.max(axis=-1, keepdims=True) + FLOOR_PEAK, vibration)
 
 
 def _behind_gate(is_broken: Array) -> Array:
@@ -114,7 +118,7 @@ def _behind_gate(is_broken: Array) -> Array:
     closings = np.flatnonzero(np.diff(is_broken.astype(np.int8), prepend=0) > 0)
     gated = np.zeros((len(is_broken), 1), np.float32)
     for before, after in pairwise(closings.tolist()):
-        if after - before < 2 * FLOOR_CELLS:
+        if after - before < GATE_CELLS:
             gated[before:after] = 1
     return gated
 
@@ -131,7 +135,7 @@ def noise_floor(cells: Array) -> Array:
     edge = np.full((width - 1, cells.shape[1]), -np.inf, np.float32)
     floor = _slide(np.maximum, np.concatenate([edge, minima, edge]), width)
     floor[np.isinf(floor)] = 0
-    return np.asarray(np.maximum(floor, floor.max(axis=1, keepdims=True) - _FLOOR_RANGE))
+    return np.asarray(np.maximum(floor, floor.max(axis=1, keepdims=True) - FLOOR_RANGE))
 
 
 def _slide(extreme: np.ufunc, rows: Array, width: int) -> Array:
@@ -153,4 +157,6 @@ def _subtract(bands: Array, non_silent: Array, floor: Array, offset: int, out: A
                 excess = load(bands, (frame, band)) - load(
                     floor, ((frame + offset) // CELL_FRAMES, band)
                 )
-                store(out, (frame + offset, band), smaller(larger(excess, -2), 20))
+                store(
+                    out, (frame + offset, band), smaller(larger(excess, LEAST_EXCESS), MOST_EXCESS)
+                )

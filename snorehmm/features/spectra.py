@@ -24,9 +24,9 @@ CHUNK_FRAMES = 1600
 # Slow statistics (the cepstral mean, the noise floor) are kept per cell of this many frames.
 CELL_FRAMES = 20
 CONTEXT_BANDS = 48
-_DIGITAL_SILENCE = 1e-10
+DIGITAL_SILENCE = 1e-10
 _NO_FLUTTER = np.empty((0, FLUTTER_VALUES), np.float32)
-_ZERO_POWER = np.finfo(np.float64).eps  # python_speech_features' stand-in for zero
+ZERO_POWER = np.finfo(np.float64).eps  # python_speech_features' stand-in for zero
 
 
 class Detail(IntEnum):
@@ -140,11 +140,11 @@ class Analyser:
             get_filterbanks(filters, size, grid.rate, *settings.band or ()),
             np.ones((1, size // 2 + 1)),
         ]
-        self._flutter = FlutterMeter(grid, CHUNK_FRAMES + 1) if detail >= Detail.FLUTTER else None
+        self.flutter = FlutterMeter(grid, CHUNK_FRAMES + 1) if detail >= Detail.FLUTTER else None
         if detail >= Detail.BANDS:
             rows.append(get_filterbanks(CONTEXT_BANDS, size, grid.rate))
         rows.append(bin_weights(grid, self._taper, settings.pre_emphasis)[None])
-        self._bank = FilterBank(
+        self.bank = FilterBank(
             np.vstack(rows) / size, self._taper, grid.step, settings.pre_emphasis
         )
 
@@ -153,21 +153,21 @@ class Analyser:
         cosines = np.sqrt(2 / filters) * np.cos(angles)
         if settings.lifter:
             cosines *= 1 + settings.lifter / 2 * np.sin(np.pi * order / settings.lifter)[:, None]
-        self._cosines = np.zeros((len(order), filters + 1), np.float32)
-        self._cosines[1:, :filters] = cosines[1:]
-        self._cosines[0, filters] = 1  # The log energy takes the place of the zeroth MFCC.
+        self.cosines = np.zeros((len(order), filters + 1), np.float32)
+        self.cosines[1:, :filters] = cosines[1:]
+        self.cosines[0, filters] = 1  # The log energy takes the place of the zeroth MFCC.
 
     def __call__(self, cut: Cut, columns: Columns | None = None) -> Spectra:
         grid, filters = self.grid, self._settings.filters
         count = grid.frame_count(len(cut.samples) - 1)
-        powers = self._bank(cut.samples, count)
+        powers = self.bank(cut.samples, count)
 
         non_silent, energy = np.empty(count, np.bool_), np.empty((count, 3))
         ends = not cut.first_frame, cut.is_last
         _measure(cut.samples[1:], powers[-1], grid.window, grid.step, *ends, non_silent, energy)
         logs = powers[:-1]
         _take_logs(logs)
-        cepstra = np.ascontiguousarray((self._cosines @ logs[: filters + 1])[:, :count])
+        cepstra = np.ascontiguousarray((self.cosines @ logs[: filters + 1])[:, :count])
         bands = np.empty((count, len(logs) - filters - 1), np.float32)
         if bands.size:
             into_columns(logs, np.arange(filters + 1, len(logs)) * logs.shape[1], bands)
@@ -175,7 +175,7 @@ class Analyser:
         cell_sums = np.zeros((cells, len(cepstra) + 1))
         cell_bands = np.zeros((cells, bands.shape[1]), np.float32)
         _summarise_cells(cepstra, bands, non_silent, cell_sums, cell_bands)
-        flutter = self._flutter(cut.samples, count) if self._flutter else _NO_FLUTTER
+        flutter = self.flutter(cut.samples, count) if self.flutter else _NO_FLUTTER
         own = own_values(self._settings.own, grid, cut.samples[1:], cut.first_frame, columns)
         return Spectra(cepstra, non_silent, energy, cell_sums, bands, cell_bands, flutter, own)
 
@@ -192,7 +192,7 @@ def _take_logs(powers: Array) -> None:
         power = load(powers, (0, at))
         # Replaces only a power of exactly zero, without a branch: for any other power, the second
         # argument of `larger` is negative.
-        store(powers, (0, at), logarithm(larger(power, _ZERO_POWER - power * 1e30)))
+        store(powers, (0, at), logarithm(larger(power, ZERO_POWER - power * 1e30)))
 
 
 @summing_kernel
@@ -210,7 +210,7 @@ def _measure(
         origin = frame * step
         non_silent[frame] = False
         for i in range(origin + 1, min(origin + window, len(samples))):
-            if abs(samples[i] - samples[origin]) > _DIGITAL_SILENCE:
+            if abs(samples[i] - samples[origin]) > DIGITAL_SILENCE:
                 non_silent[frame] = True
                 break
         start = 0 if first and frame == 0 else (window - step) // 2

@@ -12,7 +12,7 @@ from snorehmm.features.settings import FeatureSettings, Grid, cepstral_dimension
 from snorehmm.features.spectra import CELL_FRAMES, CHUNK_FRAMES, Spectra
 
 
-def _half_window_cells(settings: FeatureSettings) -> int:
+def half_window_cells(settings: FeatureSettings) -> int:
     frames = settings.normalisation_seconds * Grid.of(settings).frames_per_second
     return round(frames / CELL_FRAMES / 2)
 
@@ -21,7 +21,7 @@ def chunks_of_context(settings: FeatureSettings) -> int:
     """How many chunks on either side `feature_vectors` needs."""
     if settings.normalisation != "sliding":
         return 1
-    return max(1, math.ceil(_half_window_cells(settings) * CELL_FRAMES / CHUNK_FRAMES))
+    return max(1, math.ceil(half_window_cells(settings) * CELL_FRAMES / CHUNK_FRAMES))
 
 
 def recording_mean(chunks: Iterable[Spectra]) -> Array:
@@ -62,7 +62,7 @@ def _cepstral(
         if mean is None:
             sums = np.concatenate([c.cell_sums for c in chunks])
             before = sum(len(c.cell_sums) for c in chunks[:index])
-            _sliding_means(sums, before, _half_window_cells(settings), means)
+            _sliding_means(sums, before, half_window_cells(settings), means)
         else:
             means[:] = mean
         non_silent = np.concatenate([c.non_silent[part] for c, part in near])

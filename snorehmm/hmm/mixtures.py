@@ -75,20 +75,20 @@ class Densities:
         factors = np.linalg.cholesky(mixtures.covariances)
         whitening = np.tril(np.linalg.inv(factors))
         # Each row gives one whitened value: its constant, then a weight per dimension.
-        self._rows = np.dstack([-np.einsum("gij,gj->gi", whitening, means), whitening])
+        self.rows = np.dstack([-np.einsum("gij,gj->gi", whitening, means), whitening])
         log_volume = np.log(2 * np.pi * np.einsum("gii->gi", factors) ** 2).sum(axis=1)
-        self._log_constants = np.log(mixtures.weights) - log_volume / 2
+        self.log_constants = np.log(mixtures.weights) - log_volume / 2
 
         reach = np.sqrt((means**2 + np.einsum("gii->gi", mixtures.covariances)).max(axis=0))
         is_precise = (np.abs(whitening) @ reach).max() < _LARGEST_SINGLE_PRECISION
-        self._precision = np.float32 if is_precise else np.float64
-        self._is_diagonal = not (mixtures.covariances * (1 - np.eye(size))).any()
+        self.precision = np.float32 if is_precise else np.float64
+        self.is_diagonal = not (mixtures.covariances * (1 - np.eye(size))).any()
         # The first rows go singly, so that the rest can go `_ROWS` at a time.
-        self._singles = size if self._is_diagonal else size % _ROWS
-        rows, columns = zip(*_reading_order(size, self._singles, self._is_diagonal), strict=True)
-        terms = self._rows[:, rows, columns]
+        self._singles = size if self.is_diagonal else size % _ROWS
+        rows, columns = zip(*_reading_order(size, self._singles, self.is_diagonal), strict=True)
+        terms = self.rows[:, rows, columns]
         self._weights = np.ascontiguousarray(
-            np.column_stack([self._log_constants, terms]), np.float32
+            np.column_stack([self.log_constants, terms]), np.float32
         )
 
     def log_likelihoods(self, observations: Array) -> Array:
@@ -105,11 +105,11 @@ class Densities:
 
         The terms of x are the upper triangle of the outer product of (1, x) with itself.
         """
-        weights = weights.astype(self._precision)
+        weights = weights.astype(self.precision)
         weights[weights < 1e-20] = 0  # Denormal numbers are slow.
         observations = self._centred(observations)
         count = (len(observations) + 1) * (len(observations) + 2) // 2
-        sums, space = np.zeros((len(weights), count)), np.empty(count * _TILE, self._precision)
+        sums, space = np.zeros((len(weights), count)), np.empty(count * _TILE, self.precision)
         for first in range(0, observations.shape[1], _TILE):
             part = weights[:, first : first + _TILE]
             terms = space[: count * part.shape[1]].reshape(count, -1)
@@ -119,13 +119,13 @@ class Densities:
 
     def _centred(self, observations: Array) -> Array:
         """The frames less their centre, in float64, so that a large offset costs no precision."""
-        kind = np.result_type(observations, self._precision)
+        kind = np.result_type(observations, self.precision)
         centred = np.subtract(observations, self.centre[:, None], dtype=kind)
-        return np.ascontiguousarray(centred, self._precision)
+        return np.ascontiguousarray(centred, self.precision)
 
     def _evaluate(self, observations: Array, margin: float) -> tuple[Array, Array, Array]:
         frames, relative = observations.shape[1], self._by_gaussian(observations, margin)
-        if self._precision is np.float64:
+        if self.precision is np.float64:
             firsts = self.mixtures.bounds[:-1]
             peaks = np.maximum.reduceat(relative, firsts)
             relative = np.exp(np.maximum(relative - peaks[self._owners], _LOWEST))
@@ -143,16 +143,16 @@ class Densities:
         A Gaussian is abandoned once it lies `margin` below another of its state, and then has only
         an upper bound.
         """
-        if self._precision is np.float64:
+        if self.precision is np.float64:
             centred = self._centred(observations)
-            distances = [np.square(r[:, 1:] @ centred + r[:, :1]).sum(axis=0) for r in self._rows]
-            return np.asarray(self._log_constants[:, None] - np.array(distances) / 2)
+            distances = [np.square(r[:, 1:] @ centred + r[:, :1]).sum(axis=0) for r in self.rows]
+            return np.asarray(self.log_constants[:, None] - np.array(distances) / 2)
         centre = self.centre
         if observations.dtype != np.float32 or not observations.flags.carray:
             observations, centre = self._centred(observations), 0 * centre
         out = aligned_empty(len(self._weights), padded(observations.shape[1]))
         space = aligned_empty(len(centre) + 2, _TILE)
-        model = centre, self._weights, self._owners, self._singles, self._is_diagonal
+        model = centre, self._weights, self._owners, self._singles, self.is_diagonal
         _log_densities(observations, *model, margin, space[2:].ravel(), space[0], space[1], out)
         return out
 

@@ -22,7 +22,7 @@ from snorehmm.model.layout import Layout
 from snorehmm.model.verifiers.protocol import Decoded, Relabeller
 
 # One sound is often decoded as several. Those this close in a row, within this reach, are pooled.
-_POOLED_GAP, _POOLED_REACH = 0.6, 2.0
+POOLED_GAP, POOLED_REACH = 0.6, 2.0
 
 
 class Examples(NamedTuple):
@@ -60,6 +60,10 @@ class FewShotClassifier:
         """Gives logits per frame. Being linear, their mean equals the mean embedding's logits."""
         return self.encoder.followed_by(self.regression)
 
+    def may_replace(self, target: str) -> Array:
+        """For each logit, whether it may win for a sound of the `target` class."""
+        return np.array([True, *(name in (*self.overriding, target) for name in self.classes)])
+
     def stored(self, shared: ConvNet | None) -> tuple[dict[str, Any], dict[str, Array]]:
         header, arrays = self.encoder.stored(shared)
         for name, array in self.examples._asdict().items():
@@ -92,8 +96,8 @@ def pooled(items: Sequence[Decoded], index: int, layout: Layout) -> Array:
         reached, other = own, index + step
         while 0 <= other < len(items) and (near := items[other].segment).label != layout.target:
             if near.label != layout.quiet:
-                is_close = max(near.start - reached.end, reached.start - near.end) <= _POOLED_GAP
-                if not is_close or max(near.end - own.end, own.start - near.start) > _POOLED_REACH:
+                is_close = max(near.start - reached.end, reached.start - near.end) <= POOLED_GAP
+                if not is_close or max(near.end - own.end, own.start - near.start) > POOLED_REACH:
                     break
                 reached = near
                 chosen.append(other)
@@ -109,16 +113,11 @@ class FewShotRelabeller:
         self, classifier: FewShotClassifier, layout: Layout, inner: Relabeller | None
     ) -> None:
         self.target, self.verified = layout.target, frozenset(layout.names) - {layout.quiet}
-        self.reach = max(_POOLED_REACH, inner.reach if inner else 0)
+        self.reach = max(POOLED_REACH, inner.reach if inner else 0)
         self.patience = inner.patience if inner else self.reach
         self.bridges = inner.bridges if inner else frozenset()
         self._classes, self._layout, self._inner = classifier.classes, layout, inner
-        self._may_replace_target = np.array(
-            [
-                True,
-                *(name in (*classifier.overriding, layout.target) for name in classifier.classes),
-            ]
-        )
+        self._may_replace_target = classifier.may_replace(layout.target)
 
     def __call__(self, items: Sequence[Decoded], chosen: range) -> list[Segment]:
         segments = self._inner(items, chosen) if self._inner else [items[i].segment for i in chosen]

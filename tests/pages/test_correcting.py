@@ -287,8 +287,5 @@ def test_two_files_of_one_name_and_one_recorder(visit, phones, tmp_path):
     press(page, "Hear bob")
     played_to(page, both["bob"].snores[0].start - 1)
     assert page.evaluate(f"{PLAYER}.file.size") == files["bob"].stat().st_size
-    with pytest.warns(snorehmm.SnoreHMMWarning):
-        shared = snorehmm.segment_sleepers(files["ann"], ["ann", "bob"])
-    page = visit(shared)
+    page = visit(snorehmm.segment_sleepers(files["ann"]))
     assert page.locator(".file").count() == 1
-    assert "guess" in page.inner_text(".panel")

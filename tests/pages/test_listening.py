@@ -49,7 +49,7 @@ def test_coughs_talk_and_pauses_are_stepped_through(visit):
         "1 of 1: Talk at 0m55s, 1.0 s",
         "6 of 6: Snore at 0m38s, 1.0 s",
     ]
-    assert "gap in" in page.inner_text("[data-kind=pause]")
+    assert "A pause is 10 seconds" in page.inner_text("[data-kind=pause]")
 
 
 def test_the_timeline_zooms(visit):
@@ -89,6 +89,7 @@ def test_a_dropped_file_is_attached(visit, found, m4a):
 def test_one_night_plays_at_a_time(visit, found, m4a):
     page = visit({"a": found, "b": found.crop(1)})
     for number in (0, 1):
+        page.locator(".folded > summary").nth(number).click()
         attach(page, m4a, number)
         page.locator("[data-action=loudest]").nth(number).click()
     expect(page.locator(".dock [data-action=play]")).to_have_text(["Play", "Stop"])

@@ -22,7 +22,9 @@ from snorehmm.io.audio.source import (
     check_limits,
 )
 
-_PARTS = 16
+# A block's DC offset is the median of so many parts' means. It replaces the last one if the block
+# has enough samples, and the two differ by enough median deviations.
+PARTS, OFFSET_SAMPLES, OFFSET_DEVIATIONS = 16, 400, 4
 _CLIPPED = 0.99
 _CLIPPED_SHARE = 1e-5
 _NOTABLE_OFFSET = 0.01
@@ -107,7 +109,8 @@ class Conditioner:
             self.mutes.add(*span)
         offset, wobble = _offset(mono)
         # Rumble moves the mean too, so the offset changes only on clear evidence.
-        if self._remove_offset and len(mono) >= 400 and abs(offset - self._offset) > 4 * wobble:
+        is_clear = abs(offset - self._offset) > OFFSET_DEVIATIONS * wobble
+        if self._remove_offset and len(mono) >= OFFSET_SAMPLES and is_clear:
             self._offset = offset
             self._largest_offset = max(self._largest_offset, abs(offset))
         if self._offset:
@@ -171,7 +174,7 @@ def _peak(samples: Array) -> float:
 
 def _offset(samples: Array) -> tuple[float, float]:
     """The median of the parts' means, and their median deviation."""
-    parts = samples[: len(samples) // _PARTS * _PARTS].reshape(_PARTS, -1)
+    parts = samples[: len(samples) // PARTS * PARTS].reshape(PARTS, -1)
     means = (parts.sum(axis=1) / max(parts.shape[1], 1)).tolist()
     middle = median_high(means)
     return middle, median_high(abs(mean - middle) for mean in means)

@@ -90,10 +90,9 @@ class Excerpts:
 
 
 def _seconds(source: Source) -> float:
-    """A file without an index only guesses its length, so its last frame is sought."""
-    if source.can_seek or source.jump is None:
-        return source.seconds or 0
-    last = source.jump(_PAST_THE_END)
+    """A header may guess the length, or leave out the codec's padding, so the end is decoded."""
+    near_end = max(0, source.seconds - 1) if source.can_seek and source.seconds else _PAST_THE_END
+    last = (source.jump or source.read)(near_end)
     return last.start + sum(len(samples) / rate for samples, rate in last.blocks)
 
 

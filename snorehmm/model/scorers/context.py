@@ -17,7 +17,7 @@ from snorehmm.model.layout import Layout
 from snorehmm.model.scorers.protocol import Chunk
 
 # The weight of the choice of a state within its class, beside that of the class.
-_WITHIN_CLASS_WEIGHT = 0.5
+WITHIN_CLASS_WEIGHT = 0.5
 
 
 def architecture(states: int) -> Architecture:
@@ -103,4 +103,4 @@ def _state_scores(logits: Array, units: Array) -> Array:
     peaks = np.maximum.reduceat(logits, firsts)[units]
     below = logits - peaks
     classes = peaks + np.log(np.add.reduceat(np.exp(below), firsts))[units]
-    return np.asarray((classes + _WITHIN_CLASS_WEIGHT * below).T, np.float64)
+    return np.asarray((classes + WITHIN_CLASS_WEIGHT * below).T, np.float64)

@@ -48,13 +48,20 @@ NAMES = (
     *("adjacent_louder", "best_similar_target", "rhythm", "lead_before", "lead_after"),
 )
 
-_LEAST_LOG_PROBABILITY = -6.0
+LEAST_LOG_PROBABILITY = -6.0
 # Differences that each make a distance of 1: in cepstra, in decibels and in log duration.
-_CEPSTRUM_SCALE, _LEVEL_SCALE, _DURATION_SCALE = 25.0, 8.0, 0.8
+CEPSTRUM_SCALE, LEVEL_SCALE, DURATION_SCALE = 25.0, 8.0, 0.8
 # The longest gap between the halves of a breath, and the longest time from one breath to the next.
-_TURN_SECONDS, _CYCLE_SECONDS = 1.0, 9.0
+TURN_SECONDS, CYCLE_SECONDS = 1.0, 9.0
 # A piece of an exhalation may begin this long after its snore.
-_EXHALATION_SECONDS = 2.0
+EXHALATION_SECONDS = 2.0
+TOUCHING_SECONDS, SHORTEST_SECONDS = 0.05, 0.01
+# Limits, in decibels: of a level, of a neighbour's excess, and of the excess over the room.
+LOWEST_LEVEL, MOST_LOUDER, MOST_OVER_ROOM = -200, 20, 30
+# Similarity is exp(-rate * squared distance). The prior is the similarity given to no difference.
+NARROW_RATE, WIDE_RATE, SIMILARITY_PRIOR = 2.0, 0.5, 0.5
+# How fast `RHYTHM` falls with the log ratio of the two intervals.
+RHYTHM_SLOPE = 4
 
 
 def feature_count(classes: int) -> int:
@@ -89,7 +96,7 @@ def _fill_evidence(scores: Array, units: Array, gain: float, target: int, out: A
         out[frame, classes] /= total
         log_total = math.log(np.float32(total))
         for i in range(classes):
-            out[frame, i] = max(out[frame, i] - log_total, _LEAST_LOG_PROBABILITY)
+            out[frame, i] = max(out[frame, i] - log_total, LEAST_LOG_PROBABILITY)
 
 
 def verifier_features(
@@ -97,7 +104,9 @@ def verifier_features(
 ) -> Array:
     """(chosen, `feature_count`). Every feature about neighbours is zero for a lone sound."""
     segments = [item.segment for item in items]
-    starts, ends, levels = np.array([(s.start, s.end, max(s.level_db, -200)) for s in segments]).T
+    starts, ends, levels = np.array(
+        [(s.start, s.end, max(s.level_db, LOWEST_LEVEL)) for s in segments]
+    ).T
     found = np.zeros((len(chosen), feature_count(len(names))))
     _fill_features(
         starts.copy(),
@@ -135,7 +144,7 @@ def _fill_features(
             out[row, WIDE_DIFFERENCE * classes :],
         )
         time_share, single = out[row, TIME_SHARE * classes :], out[row, CLASS_BLOCKS * classes :]
-        log_duration = math.log(max(ends[own] - starts[own], 0.01))
+        log_duration = math.log(max(ends[own] - starts[own], SHORTEST_SECONDS))
         narrow_sum = wide_sum = 0.0
         room = levels[own]
         low, high = own, own + 1
@@ -152,22 +161,23 @@ def _fill_features(
             time_share[units[other]] += seconds / REACH_SECONDS
             probability = evidence[other, classes]
             gap = max(starts[other] - ends[own], starts[own] - ends[other])
-            if gap < _EXHALATION_SECONDS:
+            if gap < EXHALATION_SECONDS:
                 lead = LEAD_AFTER if other > own else LEAD_BEFORE
                 single[lead] = max(single[lead], probability - evidence[own, classes])
-            if gap < _TURN_SECONDS:
+            if gap < TURN_SECONDS:
                 side = ADJACENT_AFTER if other > own else ADJACENT_BEFORE
                 single[side] = max(single[side], probability)
-                single[TOUCHING] = max(single[TOUCHING], probability * (gap < 0.05))
-                louder = min(levels[other] - levels[own], 20) / 10
+                single[TOUCHING] = max(single[TOUCHING], probability * (gap < TOUCHING_SECONDS))
+                louder = min(levels[other] - levels[own], MOST_LOUDER) / 10
                 single[ADJACENT_LOUDER] = max(single[ADJACENT_LOUDER], louder)
                 continue
-            longer = math.log(max(ends[other] - starts[other], 0.01)) - log_duration
-            distance = ((levels[other] - levels[own]) / _LEVEL_SCALE) ** 2
-            distance += (longer / _DURATION_SCALE) ** 2
+            longer = math.log(max(ends[other] - starts[other], SHORTEST_SECONDS)) - log_duration
+            distance = ((levels[other] - levels[own]) / LEVEL_SCALE) ** 2
+            distance += (longer / DURATION_SCALE) ** 2
             for i in range(cepstra.shape[1]):
-                distance += ((cepstra[other, i] - cepstra[own, i]) / _CEPSTRUM_SCALE) ** 2
-            narrow_similarity, wide_similarity = math.exp(-2 * distance), math.exp(-distance / 2)
+                distance += ((cepstra[other, i] - cepstra[own, i]) / CEPSTRUM_SCALE) ** 2
+            narrow_similarity = math.exp(-NARROW_RATE * distance)
+            wide_similarity = math.exp(-WIDE_RATE * distance)
             narrow_sum, wide_sum = narrow_sum + narrow_similarity, wide_sum + wide_similarity
             single[BEST_SIMILAR_TARGET] = max(
                 single[BEST_SIMILAR_TARGET], wide_similarity * probability
@@ -175,16 +185,18 @@ def _fill_features(
             for i in range(classes):
                 narrow[i] += narrow_similarity * (evidence[other, i] - evidence[own, i])
                 wide[i] += wide_similarity * (evidence[other, i] - evidence[own, i])
-            if other < own and starts[own] - starts[other] < _CYCLE_SECONDS:
+            if other < own and starts[own] - starts[other] < CYCLE_SECONDS:
                 for later in range(own + 1, high):
                     ratio = (starts[later] - starts[own]) / (starts[own] - starts[other])
                     both = min(probability, evidence[later, classes])
-                    single[RHYTHM] = max(single[RHYTHM], both * (1 - 4 * abs(math.log(ratio))))
+                    single[RHYTHM] = max(
+                        single[RHYTHM], both * (1 - RHYTHM_SLOPE * abs(math.log(ratio)))
+                    )
         for i in range(classes):
             out[row, OWN_EVIDENCE * classes + i] = evidence[own, i]
-            narrow[i] /= narrow_sum + 0.5
-            wide[i] /= wide_sum + 0.5
+            narrow[i] /= narrow_sum + SIMILARITY_PRIOR
+            wide[i] /= wide_sum + SIMILARITY_PRIOR
         single[PROBABILITY] = evidence[own, classes]
         single[LOG_DURATION], single[LOG_DURATION_SQUARED] = log_duration, log_duration**2
-        single[LEVEL_OVER_ROOM] = min(levels[own] - room, 30) / 10
+        single[LEVEL_OVER_ROOM] = min(levels[own] - room, MOST_OVER_ROOM) / 10
         single[NARROW_SUPPORT], single[WIDE_SUPPORT] = math.log1p(narrow_sum), math.log1p(wide_sum)

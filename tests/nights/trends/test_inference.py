@@ -45,3 +45,17 @@ def test_odd_nights_still_give_an_interval_around_the_difference(first, second):
     found = inference.estimate(values, days >= 4, days, True)
     assert found.low <= np.mean(second) - np.mean(first) <= found.high < np.inf
     assert first != second or found.low <= 0 <= found.high
+
+
+@pytest.mark.parametrize("count", [8, 56])
+def test_a_trend_that_is_not_there_is_seldom_claimed(count):
+    rng, days = np.random.default_rng(count), np.arange(float(count))
+    claims = [inference.trend(200 * skewed(rng, count), days).is_clear for _ in range(300)]
+    assert np.mean(claims) <= 0.07
+
+
+def test_a_fall_over_the_whole_period_is_found_and_its_interval_holds_it():
+    rng, days, means = np.random.default_rng(0), np.arange(56.0), np.geomspace(500, 59, 56)
+    found = [inference.trend(means * skewed(rng, 56), days) for _ in range(200)]
+    assert all(own.is_clear for own in found)
+    assert np.mean([-100 <= own[3] <= -88.2 <= own[4] for own in found]) >= 0.9

@@ -196,7 +196,7 @@ def test_the_commands(folder, tmp_path, capsys):
     printed = json.loads(capsys.readouterr().out)
     assert printed["high"] == Nights(folder, tags=tags[1]).compare("guard").high
     assert not main(["report", str(folder), *tags, "-o", str(tmp_path / "a.html")])
-    assert "So it was clearly lower with “guard”" in (tmp_path / "a.html").read_text("utf-8")
+    assert "% less with “guard” (probably between" in (tmp_path / "a.html").read_text("utf-8")
 
 
 def test_other_classes_count_as_snores_by_a_flag(tmp_path, capsys):
