@@ -6,13 +6,18 @@ from functools import partial
 from pathlib import Path
 
 import av
-from common import fastest, in_new_process, quiet_night, seconds, show, ten_minutes, write_wav
+import numpy as np
+import soxr
+from common import fastest, in_new_process, quiet_night, show, ten_minutes, write_wav
 
 import snorehmm
+from snorehmm import synthetic
 
 SEGMENT = "import snorehmm; snorehmm.segment(sys.argv[2:], model=sys.argv[1], progress=False)"
 CODECS = {"m4a": "aac", "mp3": "libmp3lame", "opus": "libopus"}
 PHONE_RATE = 48_000
+# Packets of AAC in a piece of the night; about 32 s.
+PACKET, PIECE, PIECES = 1024, 1500, 24
 
 
 def write_encoded(path, hours, sound=ten_minutes):
@@ -35,6 +40,37 @@ def write_encoded(path, hours, sound=ten_minutes):
             packet.stream, packet.time_base = stream, stream.codec_context.time_base
             packet.pts = packet.dts = size * number
             packet.duration = size
+            out.mux(packet)
+    return path
+
+
+def pieces():
+    """Each sleeper's sound in each piece. In a quarter both snore, and in a quarter neither."""
+    size = PACKET * PIECE
+    for number in range(PIECES):
+        voices = [
+            soxr.resample(synthetic.night(40, 2 * number + who)[0], rate, PHONE_RATE)[:size]
+            for who, rate in enumerate((synthetic.RATE, 0.8 * synthetic.RATE))
+        ]
+        yield np.array(voices) * [[number % 2], [number // 2 % 2]]
+
+
+def write_phone(path, gains, order):
+    """The pieces are encoded once, and their packets written in `order`."""
+    noise = np.random.default_rng(round(10 * gains[0]))
+    with av.open(str(path), "w") as out:
+        stream = out.add_stream("aac", rate=PHONE_RATE, layout="mono")
+        stream.bit_rate = 64_000
+        samples = np.concatenate([gains @ piece for piece in pieces()])
+        samples = (samples + noise.normal(0, 0.002, len(samples))).astype("f4")
+        frame = av.AudioFrame.from_ndarray(samples[None], "flt", "mono")
+        frame.sample_rate, frame.pts = PHONE_RATE, 0
+        payloads = [bytes(p) for p in (*stream.encode(frame), *stream.encode())]
+        for number, at in enumerate((PIECE * order[:, None] + np.arange(PIECE)).ravel()):
+            packet = av.Packet(payloads[at])
+            packet.stream, packet.time_base = stream, stream.codec_context.time_base
+            packet.pts = packet.dts = PACKET * number
+            packet.duration = PACKET
             out.mux(packet)
     return path
 
@@ -71,13 +107,6 @@ def formats(folder):
     show("Seconds per hour at 48 kHz, the best of five turns on half an hour", rows)
 
 
-def phone(folder):
-    path = write_encoded(folder / "night.m4a", 8)
-    alone, (time, peak) = seconds(partial(decode, path)), in_new_process(SEGMENT, "default", path)
-    rows = [("decoding alone", f"{alone:.1f} s"), ("default", f"{time:.1f} s, {peak:.0f} MB")]
-    show(f"8 hours of M4A, from a new process: {time / alone:.2f} times decoding", rows)
-
-
 def detectors(folder):
     night = write_wav(folder / "16k.wav", 8)
     runs = {
@@ -91,7 +120,7 @@ def detectors(folder):
 
 
 if __name__ == "__main__":
-    for part in (lengths, formats, phone, detectors):
+    for part in (lengths, formats, detectors):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             with tempfile.TemporaryDirectory() as name:
                 part(Path(name))

@@ -1,21 +1,16 @@
-"""A fortnight of `listen` on a simulated clock, and the cost of a first start. Needs Linux.
+"""A fortnight of `listen` on a simulated clock. Needs Linux.
 
-python benchmarks/unattended.py [fortnight] [starts] [--hours 2]
+python benchmarks/unattended.py [--hours 2]
 """
 
 import argparse
 import gc
-import os
-import resource
-import subprocess
-import sys
 import tempfile
 from datetime import datetime, time, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import soundfile
 from common import resident_megabytes, show, ten_minutes
 
 import snorehmm
@@ -71,34 +66,8 @@ def fortnight(folder, hours):
     show(f"{DAYS} days, {hours:g} hours of each, {KILLS} kills", rows)
 
 
-def starts(folder, _):
-    soundfile.write(folder / "clip.wav", ten_minutes()[: 10 * RATE], RATE)
-    segment = "import snorehmm; snorehmm.segment('clip.wav')"
-    # Permissions do not stop root, so numba's test of a folder is made to fail.
-    read_only = (
-        "import tempfile\ndef refuse(**_): raise PermissionError\ntempfile.TemporaryFile = refuse\n"
-    )
-
-    def cpu_seconds(code):
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        settings = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
-        subprocess.run([sys.executable, "-c", code], env=settings, cwd=folder, check=True)
-        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-
-    first = cpu_seconds(segment)
-    warm, fixed = np.min(
-        [[cpu_seconds(c) for c in (segment, read_only + segment)] for _ in range(5)], axis=0
-    )
-    times = {"first call": first, "warm start": warm, "read-only, filled cache": fixed}
-    show("CPU time", [(name, f"{t:.1f} s", f"{t / warm:.2f}") for name, t in times.items()])
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["fortnight", "starts"])
     parser.add_argument("--hours", type=float, default=2, help="of sound each day, up to 23")
-    options = parser.parse_args()
-    for part in (fortnight, starts):
-        if part.__name__ in options.parts:
-            with tempfile.TemporaryDirectory() as name:
-                part(Path(name), options.hours)
+    with tempfile.TemporaryDirectory() as name:
+        fortnight(Path(name), parser.parse_args().hours)

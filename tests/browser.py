@@ -36,6 +36,7 @@ def npm(name):
 
 def assert_usable(page):
     """It fits, a finger can hit everything, and axe finds nothing serious in either theme."""
+    page.wait_for_load_state()
     assert page.evaluate(_MISFITS) == []
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
     page.evaluate(npm("axe-core/axe.min.js").read_text("utf-8"))

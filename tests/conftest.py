@@ -17,6 +17,7 @@ from snorehmm import synthetic
 from snorehmm.cli import main
 
 matplotlib.use("Agg")
+pytest.register_assert_rewrite("browser")
 SHARED = Path(__file__).parents[2] / "shared"
 
 

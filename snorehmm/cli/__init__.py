@@ -1,5 +1,6 @@
 """The command line. Results go to stdout; progress, warnings and errors to stderr."""
 
+import gc
 import io
 import os
 import sys
@@ -34,6 +35,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     module = import_module(f"snorehmm.cli.{_MODULES[options.command]}")
     command = getattr(module, options.command.replace("-", "_"))
+    # A night is tens of thousands of objects without cycles. By default, searching them for garbage
+    # takes a third of a report's time.
+    gc.set_threshold(200_000)
 
     try:
         with warnings.catch_warnings():

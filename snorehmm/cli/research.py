@@ -13,7 +13,6 @@ from snorehmm.io.labels.files import has_label_suffix
 from snorehmm.model.blueprint import read_toml, toml_text
 from snorehmm.nights.importing.sources import recording_beside
 from snorehmm.results.segmentation import Segmentation
-from snorehmm.training.data.folders import labelled_recordings
 
 
 def read(path: str, options: Namespace) -> Segmentation:
@@ -101,6 +100,8 @@ def evaluate(options: Namespace) -> None:
         )
     pairs = [(options.labels, options.result)]
     if not options.result:
+        from snorehmm.training.data.folders import labelled_recordings  # It is slow to import.
+
         pairs = [(r.labels, r.audio) for r in labelled_recordings(options.labels)]
     labels, results = [], []
     for marked, given in pairs:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
+from collections import deque
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
 from functools import lru_cache, total_ordering
-from itertools import filterfalse
-from operator import attrgetter
+from itertools import filterfalse, repeat
+from operator import attrgetter, le
 from typing import Any, Literal
 
 from snorehmm.core.errors import InvalidValueError
@@ -305,6 +306,22 @@ def retimed(timeline: Timeline, new_time: Callable[[float], float]) -> Timeline:
         lights=timeline.lights and (at(timeline.lights[0]), at(timeline.lights[1])),
         recording_seconds=None,
     )
+
+
+def from_columns(columns: Sequence[Sequence[Any]]) -> list[Segment]:
+    """As ``map(Segment, *columns)``, for all `COLUMNS`, but several times faster for a night."""
+    starts, ends, labels, *_, kinds = columns
+    if not (all(map(le, starts, ends)) and min(starts, default=0) >= 0 and math.inf not in ends):
+        return list(map(Segment, *columns))  # Raises, and names the times.
+    plain = {
+        pair: Segment(0, 0, pair[0], kind=pair[1]).kind
+        for pair in {*zip(labels, kinds, strict=True)}
+    }
+    segments = list(map(object.__new__, repeat(Segment, len(starts))))
+    filled = *columns[:-1], map(plain.__getitem__, zip(labels, kinds, strict=True))
+    for name, values in zip(COLUMNS, filled, strict=True):
+        deque(map(getattr(Segment, name).__set__, segments, values), 0)
+    return segments
 
 
 def in_order(segments: Iterable[Segment]) -> list[Segment]:

@@ -7,9 +7,10 @@ in two ways: it chops the noise of the airflow (flutter), and it hums (voicing).
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from snorehmm.core.runtime.arrays import Array
-from snorehmm.core.runtime.jit import kernel, summing_kernel
+from snorehmm.core.runtime.jit import kernel
 from snorehmm.core.runtime.products import BLOCK, LINEAR, SQUARED, Products, into_columns
 from snorehmm.core.runtime.simd import LANES, filled, load, smaller, store
 from snorehmm.features.filterbank import FilterBank
@@ -117,7 +118,8 @@ class FlutterMeter:
         _mirror(low, margin)
         windows = np.zeros(1 + len(centres) * LOW_WINDOW, np.float32)
         starts = np.minimum(np.maximum(centres // self.decimation - 4, 0), count)
-        _centred_windows(low[0], starts, windows[1:].reshape(len(centres), -1))
+        taken = sliding_window_view(low[0], LOW_WINDOW)[starts]
+        np.subtract(taken, taken.mean(axis=1, keepdims=True), windows[1:].reshape(taken.shape))
         powers, products = self.low_bank(windows, len(centres)), self._correlation
         table = products.table(len(centres))
         _whiten(np.sqrt(powers, out=powers), products.part(table, self._whitened))
@@ -218,16 +220,6 @@ def _decimate(samples: Array, taps: Array, factor: int, count: int, out: Array) 
         store(out, first + LANES, b)
         store(out, first + 2 * LANES, c)
         store(out, first + 3 * LANES, d)
-
-
-@summing_kernel
-def _centred_windows(samples: Array, starts: Array, out: Array) -> None:
-    for row in range(len(out)):
-        total = np.float32(0)
-        for i in range(LOW_WINDOW):
-            total += samples[np.uint64(starts[row] + i)]
-        for i in range(LOW_WINDOW):
-            out[row, i] = samples[np.uint64(starts[row] + i)] - total / np.float32(LOW_WINDOW)
 
 
 @kernel

@@ -171,10 +171,7 @@ class Analyser:
         bands = np.empty((count, len(logs) - filters - 1), np.float32)
         if bands.size:
             into_columns(logs, np.arange(filters + 1, len(logs)) * logs.shape[1], bands)
-        cells = -(-count // CELL_FRAMES)
-        cell_sums = np.zeros((cells, len(cepstra) + 1))
-        cell_bands = np.zeros((cells, bands.shape[1]), np.float32)
-        _summarise_cells(cepstra, bands, non_silent, cell_sums, cell_bands)
+        cell_sums, cell_bands = _summarise_cells(cepstra, bands, non_silent)
         flutter = self.flutter(cut.samples, count) if self.flutter else _NO_FLUTTER
         own = own_values(self._settings.own, grid, cut.samples[1:], cut.first_frame, columns)
         return Spectra(cepstra, non_silent, energy, cell_sums, bands, cell_bands, flutter, own)
@@ -223,19 +220,15 @@ def _measure(
         energy[frame, 2] = count * weighted_power[frame] if non_silent[frame] else 0
 
 
-@kernel
-def _summarise_cells(
-    cepstra: Array, bands: Array, non_silent: Array, cell_sums: Array, cell_bands: Array
-) -> None:
-    for frame in range(len(non_silent)):
-        cell = frame // CELL_FRAMES
-        if non_silent[frame]:
-            for row in range(len(cepstra)):
-                cell_sums[cell, row] += cepstra[row, frame]
-            cell_sums[cell, len(cepstra)] += 1
-            for band in range(bands.shape[1]):
-                cell_bands[cell, band] += bands[frame, band]
-    for cell in range(len(cell_bands)):
-        count = np.float32(cell_sums[cell, len(cepstra)])
-        for band in range(cell_bands.shape[1]):
-            cell_bands[cell, band] = cell_bands[cell, band] / count if count else np.inf
+def _summarise_cells(cepstra: Array, bands: Array, non_silent: Array) -> tuple[Array, Array]:
+    """`Spectra.cell_sums` and `Spectra.cell_bands`."""
+
+    def sums(rows: Array) -> Array:
+        if len(rows) % CELL_FRAMES or not non_silent.all():
+            rows = np.pad(rows * non_silent[:, None], ((0, -len(rows) % CELL_FRAMES), (0, 0)))
+        cells = rows.reshape(len(rows) // CELL_FRAMES, CELL_FRAMES, rows.shape[1])
+        return np.asarray(np.ones(CELL_FRAMES, rows.dtype) @ cells)
+
+    cell_sums = sums(np.vstack([cepstra, non_silent], dtype=np.float64).T)
+    counts = cell_sums[:, -1:].astype(np.float32)
+    return cell_sums, np.where(counts, sums(bands) / np.maximum(counts, 1), np.float32(np.inf))

@@ -62,7 +62,9 @@ def _cepstral(
         if mean is None:
             sums = np.concatenate([c.cell_sums for c in chunks])
             before = sum(len(c.cell_sums) for c in chunks[:index])
-            _sliding_means(sums, before, half_window_cells(settings), means)
+            means[:] = _sliding_means(
+                sums, before + np.arange(len(means)), half_window_cells(settings)
+            )
         else:
             means[:] = mean
         non_silent = np.concatenate([c.non_silent[part] for c, part in near])
@@ -74,36 +76,18 @@ def _cepstral(
     slopes = np.empty((2, *cepstra.shape), np.float32)
     _differences(cepstra, settings.delta_frames, slopes[0])
     _differences(slopes[0], settings.delta_frames, slopes[1])
-    features = np.empty((3 * len(cepstra), len(chunk.non_silent)), np.float32)
-    _stack(cepstra, means, slopes, first, features)
-    return features
+    own, frames = slice(first, first + len(chunk.non_silent)), len(chunk.non_silent)
+    normalised = cepstra[:, own] - means.T.repeat(CELL_FRAMES, axis=1)[:, :frames]
+    return np.concatenate([normalised, *slopes[:, :, own]])
 
 
-@kernel
-def _sliding_means(sums: Array, first: int, reach: int, out: Array) -> None:
-    """Around each cell from `first` on. `sums` are `Spectra.cell_sums`, and become running sums."""
-    count = out.shape[1]
-    for cell in range(1, len(sums)):
-        for i in range(count + 1):
-            sums[cell, i] += sums[cell - 1, i]
-    for cell in range(len(out)):
-        before, last = first + cell - reach - 1, min(first + cell + reach, len(sums) - 1)
-        frames = max(sums[last, count] - (sums[before, count] if before >= 0 else 0), 1)
-        for i in range(count):
-            out[cell, i] = (sums[last, i] - (sums[before, i] if before >= 0 else 0)) / frames
-
-
-@kernel
-def _stack(cepstra: Array, means: Array, slopes: Array, first: int, out: Array) -> None:
-    rows, frames = len(cepstra), out.shape[1]
-    for row in range(rows):
-        for cell in range(len(means)):
-            mean, start = means[cell, row], cell * CELL_FRAMES
-            for frame in range(np.uint64(start), np.uint64(min(start + CELL_FRAMES, frames))):
-                out[row, frame] = cepstra[row, frame + np.uint64(first)] - mean
-        for order in range(2):
-            for frame in range(frames):
-                out[(order + 1) * rows + row, frame] = slopes[order, row, np.uint64(frame + first)]
+def _sliding_means(sums: Array, cells: Array, reach: int) -> Array:
+    """Around each of the `cells`. `sums` are `Spectra.cell_sums`."""
+    running = np.concatenate([np.zeros_like(sums[:1]), sums.cumsum(axis=0)])
+    near = running.take(cells + reach + 1, 0, mode="clip") - running.take(
+        cells - reach, 0, mode="clip"
+    )
+    return np.asarray(near[:, :-1] / np.maximum(near[:, -1:], 1))
 
 
 @kernel

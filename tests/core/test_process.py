@@ -61,9 +61,18 @@ def test_a_cache_that_can_only_be_read_is_used(package):
     assert run(package, read_only) == ["9", "1"]
 
 
-@pytest.mark.parametrize("hook", ["caching.CacheImpl.filename_base", "caching.IndexDataCacheFile"])
+@pytest.mark.parametrize(
+    "hook",
+    [
+        "CacheImpl.filename_base",
+        "IndexDataCacheFile",
+        "Cache.load_overload",
+        "Cache.save_overload",
+        "CacheImpl.locator",
+    ],
+)
 def test_kernels_run_without_numbas_private_hooks(package, hook):
-    assert run(package, f"from numba.core import caching\ndel {hook}") == ["9", "0"]
+    assert run(package, f"from numba.core import caching\ndel caching.{hook}") == ["9", "0"]
 
 
 class Failing(io.BytesIO):

@@ -1,5 +1,7 @@
 """The exported graph against `segment`, which shares no arithmetic with it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import soundfile
@@ -9,6 +11,7 @@ from sounds import RATE, toy_recording, toy_sound
 
 import snorehmm
 from snorehmm import FeatureSettings, Network, Recording, SoundClass
+from snorehmm.model.parameters import Tempo
 
 pytestmark = pytest.mark.filterwarnings("ignore::snorehmm.SnoreHMMWarning")
 
@@ -113,6 +116,14 @@ def test_random_small_networks(toys, seed):
     )
     samples = soxr.resample(toy_recording(10 + seed).audio, RATE, settings.sample_rate)
     assert len(assert_same(model, samples, sensitivity=any_of(0.3, 0.5))) > 10
+
+
+def test_a_network_that_keeps_a_tempo(toy_model):
+    tempo = Tempo(((0.6, 0.6, 0), (1.0, 1.0, 0)), 0.7)
+    model = snorehmm.Model(replace(toy_model._parameters, tempo=tempo), "paced")
+    assert list(assert_same(model, toy_recording(9).audio)) != list(
+        assert_same(toy_model, toy_recording(9).audio)
+    )
 
 
 def test_real_recordings_whole_and_in_pieces(bundled, corpus):

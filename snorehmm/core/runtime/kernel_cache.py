@@ -2,38 +2,52 @@
 
 numba keys its cache by the kernel's own file, but compiles in constants and vector code from other
 files. pip leaves the cache behind, so an upgrade would load stale code, which can crash. Here the
-name of each cached file holds a digest of every module of ours that the kernel's own imports.
-numba also passes over a folder that it cannot write to. Here such a one is still read.
+name of each cached file holds a digest of all that is compiled in. numba also passes over a folder
+that it cannot write to; here such a one is still read. Its public setting, NUMBA_CACHE_DIR, can do
+neither, and would move the caches of every other library in the process.
 """
 
 import hashlib
-import re
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
+from inspect import ismodule
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import llvmlite
 import numpy as np
 
-_PACKAGE = Path(__file__).parents[2]
-_IMPORT = re.compile(rb"^ *from snorehmm\.?([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+_RUNTIME = Path(__file__).parent
 
 
 def attach(compiled: Any, function: Callable[..., Any], on_miss: Callable[[bool], None]) -> None:
     """Give a numba dispatcher a cache. `on_miss` is called before it compiles.
 
-    `on_miss` is told whether the result can be kept. This uses numba's private classes. If they
-    have changed, the kernel is compiled anew in each process.
+    `on_miss` is told whether the result can be kept. Only two methods of the dispatcher's own empty
+    cache are replaced, and neither lets an error out. So if numba's private parts have changed,
+    the kernel is compiled anew in each process.
     """
-    try:
-        compiled._cache = _cache_type()(function, on_miss)
-    except Exception:
-        with suppress(AttributeError):
-            compiled._cache.load_overload = lambda *_: on_miss(False)
+    # Made at the first call, when the kernel's module has all its constants.
+    opened = cache(lambda: _cache_type()(function))
+
+    def load(*arguments: Any, **options: Any) -> Any:
+        found, is_kept = None, False
+        with suppress(Exception):
+            found = opened().load_overload(*arguments, **options)
+            is_kept = opened().folder is not None
+        if found is None:
+            on_miss(is_kept)
+        return found
+
+    def save(*arguments: Any, **options: Any) -> None:
+        with suppress(Exception):
+            opened().save_overload(*arguments, **options)
+
+    with suppress(AttributeError):
+        compiled._cache.load_overload, compiled._cache.save_overload = load, save
 
 
 def _read_only_folders(function: Callable[..., Any]) -> list[str]:
@@ -81,9 +95,8 @@ class _ReadOnly:
 
 def folder_of(compiled: Any) -> str | None:
     """Where a kernel is kept; None if it cannot be."""
-    with suppress(AttributeError):
-        if not isinstance(compiled._cache._impl.locator, _ReadOnly):
-            return str(compiled._cache.cache_path)
+    with suppress(Exception):
+        return cast(str | None, _cache_type()(compiled.py_func).folder)
     return None
 
 
@@ -99,10 +112,11 @@ def _cache_type() -> Any:
 
         _impl_class = Impl
 
-        def __init__(self, function: Callable[..., Any], on_miss: Callable[[bool], None]) -> None:
+        def __init__(self, function: Callable[..., Any]) -> None:
             super().__init__(function)
-            self._on_miss, self._stem = on_miss, self._impl.filename_base
-            self._current = f"{self._stem}.{digest(Path(function.__code__.co_filename))}"
+            self.folder = None if isinstance(self._impl.locator, _ReadOnly) else self.cache_path
+            self._stem = self._impl.filename_base
+            self._current = f"{self._stem}.{digest(function)}"
             # The digest stands in for numba's stamp, a file's time, which an image may not keep.
             self._files = [
                 caching.IndexDataCacheFile(folder, self._current, 0)
@@ -122,39 +136,43 @@ def _cache_type() -> Any:
                 if found is not None:
                     break
             self._cache_file = self._files[0]
-            if found is None:
-                self._on_miss(not isinstance(self._impl.locator, _ReadOnly))
             return found
 
         def save_overload(self, *arguments: Any) -> None:
-            with suppress(Exception):
-                super().save_overload(*arguments)
-                for file in Path(self.cache_path).glob(f"{self._stem}.*"):
-                    if not file.name.startswith(self._current):
-                        file.unlink()
+            super().save_overload(*arguments)
+            for file in Path(self.cache_path).glob(f"{self._stem}.*"):
+                if not file.name.startswith(self._current):
+                    file.unlink()
 
     return Cache
 
 
-@cache
-def digest(file: Path) -> str:
-    """Of a module, all of ours that it imports at any depth, and the libraries that compile it."""
-    found, waiting = set[Path](), [file]
+def digest(function: Callable[..., Any]) -> str:
+    """Of all that goes into a kernel: the vector code, its file, and what it reads from others."""
+    parts = [
+        *map(_file_digest, sorted(_RUNTIME.glob("*.py"))),
+        llvmlite.__version__,
+        np.__version__,
+    ]
+    seen, waiting = set[Any](), [function]
     while waiting:
-        if (module := waiting.pop()) not in found:
-            found.add(module)
-            waiting += _read(module)[1]
-    parts = [*sorted(_read(module)[0] for module in found), llvmlite.__version__, np.__version__]
+        if (own := waiting.pop()) in seen:
+            continue
+        seen.add(own)
+        parts.append(_file_digest(Path(own.__code__.co_filename)))
+        names = own.__code__.co_names
+        scopes = [
+            own.__globals__,
+            *(vars(m) for n in names if ismodule(m := own.__globals__.get(n))),
+        ]
+        for value in (scope[name] for scope in scopes for name in names if name in scope):
+            if hasattr(value, "py_func"):
+                waiting.append(value.py_func)
+            elif isinstance(value, int | float | tuple | np.generic | np.ndarray):
+                parts.append(repr(value.tolist() if isinstance(value, np.ndarray) else value))
     return hashlib.sha256(" ".join(parts).encode()).hexdigest()[:16]
 
 
 @cache
-def _read(module: Path) -> tuple[str, list[Path]]:
-    """Its hash, and the modules that it imports."""
-    source, candidates = module.read_bytes(), []
-    for dotted, names in _IMPORT.findall(source):
-        base = _PACKAGE.joinpath(*dotted.decode().split("."))
-        candidates += [base.with_suffix(".py"), *[base / "__init__.py"] * bool(dotted)]
-        if base.is_dir():
-            candidates += [base / f"{name}.py" for name in re.findall(r"\w+", names.decode())]
-    return hashlib.sha256(source).hexdigest(), [path for path in candidates if path.is_file()]
+def _file_digest(file: Path) -> str:
+    return hashlib.sha256(file.read_bytes()).hexdigest()

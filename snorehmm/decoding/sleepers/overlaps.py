@@ -5,7 +5,6 @@ small net learns from those who is snoring in each slice, and each sleeper's sno
 decoded apart, with their own durations and breathing period.
 """
 
-import warnings
 from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import replace
@@ -27,6 +26,8 @@ from snorehmm.results.measures.selection import midpoints
 # A snore is one of two at once only if both sleepers snored within so many seconds of it.
 _REACH = 10.0
 _SUMS, _HIDDEN, _EPOCHS, _GAIN_DB = 12_000, 48, 30, 4.0
+# Sums in a batch, and the L2 penalty for each.
+_BATCH, _PENALTY = 600, 0.0015
 _CONTEXT = np.array([-2, 0, 2])
 # Slices' log odds are far from independent.
 _SCALE, _MOST_LOG_ODDS = 0.5, 5.0
@@ -149,10 +150,11 @@ def _apart(
 
 
 def _mask(track: Track, sounds: list[Segment], margin: int = 0) -> Array:
-    mask = np.zeros(len(track.spectra), bool)
-    for part in map(track.slices, sounds):
-        mask[max(part.start - margin, 0) : part.stop + margin] = True
-    return mask
+    firsts, stops = np.clip(
+        track.edges(sounds) + np.vstack([-margin, margin]), 0, size := len(track.spectra)
+    )
+    changes = np.bincount(firsts, minlength=size + 1) - np.bincount(stops, minlength=size + 1)
+    return np.asarray(changes.cumsum()[:-1] > 0)
 
 
 def _around(track: Track, slices: Array) -> Array:
@@ -164,7 +166,6 @@ def _classifier(track: Track, solos: list[list[Segment]]) -> Callable[[Array], A
     each is the louder.
     """
     from scipy.special import logit
-    from sklearn.exceptions import ConvergenceWarning
     from sklearn.neural_network import MLPClassifier
 
     rng, is_snore = np.random.default_rng(0), _mask(track, track.snores)
@@ -189,11 +190,16 @@ def _classifier(track: Track, solos: list[list[Segment]]) -> Callable[[Array], A
     values = inputs(sums)
     centre, scale = values.mean(axis=0), np.sqrt(values.var(axis=0) + 0.05)
     net = MLPClassifier(
-        (_HIDDEN,), alpha=0.3, learning_rate_init=0.01, max_iter=_EPOCHS, random_state=0
+        (_HIDDEN,),
+        alpha=_PENALTY * _BATCH,
+        batch_size=_BATCH,
+        learning_rate_init=0.01,
+        shuffle=False,
+        random_state=0,
     )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        net.fit(((values - centre) / scale).astype(np.float32), np.transpose(truths))
+    rows, wanted = ((values - centre) / scale).astype(np.float32), np.transpose(truths)
+    for _ in range(_EPOCHS):  # `fit` would warn that it has not converged.
+        net.partial_fit(rows, wanted, classes=range(len(truths)))
 
     def log_odds(spectra: Array) -> Array:
         probabilities = net.predict_proba(((inputs(spectra) - centre) / scale).astype(np.float32))

@@ -15,6 +15,7 @@ from snorehmm.io.audio.conditioning import Conditioner
 from snorehmm.io.audio.reader import Reader
 from snorehmm.io.audio.resampling import Resampler
 from snorehmm.io.audio.source import Block
+from snorehmm.results.measures.selection import columns
 
 # A slice is the sound of one spectrum. Slices do not overlap.
 SLICE_SECONDS, BANDS = 0.08, 24
@@ -58,11 +59,19 @@ class Track:
         first = min(round(segment.start / SLICE_SECONDS), len(self.spectra) - 1)
         return slice(first, max(round(segment.end / SLICE_SECONDS), first + 1))
 
+    def edges(self, segments: list[Segment]) -> Array:
+        """The firsts and the stops of many segments' `slices`."""
+        firsts, stops = np.round(np.divide(columns(segments, "start", "end"), SLICE_SECONDS))
+        firsts = np.minimum(firsts, len(self.spectra) - 1)
+        return np.array([firsts, np.clip(stops, firsts + 1, len(self.spectra))], int)
+
     def means(self, segments: list[Segment]) -> Array:
         """(segments, planes, bands)."""
+        firsts, stops = self.edges(segments)
         found = np.zeros((len(segments), *self.spectra.shape[1:]), np.float32)
-        for row, segment in zip(found, segments, strict=True):
-            row += self.spectra[self.slices(segment)].mean(axis=0)
+        for length in np.unique(lengths := stops - firsts):
+            own = lengths == length
+            found[own] = self.spectra[firsts[own, None] + np.arange(length)].mean(axis=1)
         return found
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from snorehmm.core.display import percent_text
 from snorehmm.core.errors import AudioError
 from snorehmm.core.runtime.arrays import Array
-from snorehmm.core.runtime.jit import kernel
 from snorehmm.core.runtime.stages import Blocks
 from snorehmm.core.segments import Finding
 from snorehmm.io.audio.channels import Downmix
@@ -92,7 +91,7 @@ class Conditioner:
 
     def _condition(self, samples: Array) -> Array:
         samples = samples if samples.flags.carray else samples.copy()
-        peak = _peak(samples.ravel())
+        peak = max(samples.max(), -samples.min())
         if not peak < LARGEST_SAMPLE:
             self._refuse(samples)
         if peak >= _CLIPPED:
@@ -161,15 +160,6 @@ class Conditioner:
             )
             found.append(Finding("digital_silence", message))
         return found
-
-
-@kernel
-def _peak(samples: Array) -> float:
-    """The greatest magnitude, or NaN. As integers, floats' bits keep their order, NaN highest."""
-    top = np.int32(0)
-    for i in range(len(samples)):
-        top = max(top, np.int32(np.float32(samples[i]).view(np.int32) & np.int32(0x7FFFFFFF)))
-    return float(np.int32(top).view(np.float32))
 
 
 def _offset(samples: Array) -> tuple[float, float]:

@@ -22,6 +22,7 @@ from snorehmm.core.segments import (
     Segment,
     Sleeper,
     Timeline,
+    from_columns,
     in_order,
     kinds_in,
     united,
@@ -151,13 +152,16 @@ def _columns(names: Sequence[str], rows: list[Any]) -> dict[str, list[Any]]:
     for name in COLUMNS:
         cells, default = given.get(name, [None] * len(rows)), OPTIONAL_COLUMNS.get(name)
         read = _text if name == "label" or isinstance(default, str) else float
-        found[name] = [read(c) if c is not None or default is None else default for c in cells]
+        if set(map(type, cells)) == {str if read is _text else float}:
+            found[name] = list(cells)
+        else:
+            found[name] = [read(c) if c is not None or default is None else default for c in cells]
     return found
 
 
 def segments_from(rows: list[Any], names: Sequence[str] = COLUMNS) -> tuple[Segment, ...]:
     """The inverse of `row`."""
-    return tuple(map(Segment, *_columns(names, rows).values()))
+    return tuple(from_columns([*_columns(names, rows).values()]))
 
 
 def head_from(data: dict[str, Any]) -> Timeline:
@@ -174,7 +178,7 @@ def _timeline(data: dict[str, Any]) -> Timeline:
     names = {label: label if label in classes else name or "" for label, name in typed.items()}
     for columns in (kept, filtered):
         columns["label"] = [names.get(label, label) for label in columns["label"]]
-    segments, set_aside = (in_order(map(Segment, *c.values())) for c in (kept, filtered))
+    segments, set_aside = (in_order(from_columns([*c.values()])) for c in (kept, filtered))
     kinds = {_text(kind): _text(label) for kind, label in dict(data.get("kinds", {})).items()}
     kinds |= kinds_in([*segments, *set_aside]) | kinds
     source = data.get("start_time_source")

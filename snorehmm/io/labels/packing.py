@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from snorehmm.core.segments import COLUMNS, Segment, Timeline, values_of
+from snorehmm.core.segments import COLUMNS, Timeline, from_columns, values_of
 from snorehmm.io.labels import native
 
 _TEXTS = ("label", "kind")
@@ -44,5 +44,5 @@ def unpacked(data: bytes) -> Timeline:
     cells = [
         (names[columns[n].astype(int)] if n in _TEXTS else columns[n]).tolist() for n in COLUMNS
     ]
-    rows, count = tuple(map(Segment, *cells)), about["counts"][0]
+    rows, count = tuple(from_columns(cells)), about["counts"][0]
     return replace(native.head_from(about), segments=rows[:count], set_aside=rows[count:])

@@ -13,6 +13,7 @@ from itertools import pairwise
 
 # A median in plain Python, which on a few values is many times faster than numpy's.
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,6 +45,9 @@ _LEAST_SHARE, _ENOUGH_SECONDS, _FEWEST_CYCLES = 0.4, 30.0, 2
 _RHYTHM = 1.45
 # Any sounds can be grouped, so a rate also needs cycles alike in length and in sounding time.
 _MOST_UNEVENNESS = 0.42
+# Groupings whose costs differ by less than this are equal, so that rounding does not choose.
+_TIE = 1e-9
+_WINDOWS_AT_ONCE = 64
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,86 +73,117 @@ class Breath:
         return self.end - self.start
 
 
+class _Sounds(NamedTuple):
+    """A row for each. `levels` are its level, and that less its A-weighted one, for timbre."""
+
+    starts: Array
+    ends: Array
+    is_snore: Array
+    levels: Array
+
+
 def cycles(snores: Sequence[Segment], breaths: Sequence[Segment], unheard: Array) -> list[Breath]:
-    marked = sorted(
-        [*((s, True) for s in snores), *((s, False) for s in breaths)], key=lambda p: p[0].start
+    if not (snores or breaths):
+        return []
+    table = np.array(columns([*snores, *breaths], "start", "end", "level_db", "level_dba"))
+    order = np.argsort(table[0], kind="stable")
+    starts, ends, plain, weighted = table[:, order]
+    with np.errstate(invalid="ignore"):
+        levels = np.nan_to_num(np.column_stack([plain, plain - weighted]), posinf=0, neginf=0)
+    sounds = _Sounds(starts, ends, order < len(snores), levels)
+    # A spell is a run of sounds with no mute and no long silence inside.
+    is_apart = starts[1:] - ends[:-1] >= _LONGEST_CYCLE
+    spells = np.cumsum([0, *(is_apart | (np.diff(np.searchsorted(unheard[:, 0], starts)) > 0))])
+    firsts, is_linked = _grouped(sounds, spells, _periods(sounds, spells))
+    stops = np.where(is_linked, np.roll(starts[firsts], -1), np.maximum.reduceat(ends, firsts))
+    snored = np.logical_or.reduceat(sounds.is_snore, firsts)
+    return list(map(Breath, starts[firsts].tolist(), stops.tolist(), snored.tolist()))
+
+
+def _periods(sounds: _Sounds, spells: Array) -> Array:
+    """The breathing period around each sound. Where it is NaN, no cycles are linked."""
+    origins = sounds.starts[np.searchsorted(spells, spells)]
+    sounds = sounds._replace(starts=sounds.starts - origins, ends=sounds.ends - origins)
+    steps = (sounds.starts // _STEP_SECONDS).astype(int)
+    steps += spells * (steps.max() + _ALTERNATION_STEPS + 1)  # No window reaches another spell.
+    reaches = [-_ALTERNATION_STEPS, -1, 0, 1, 2, _ALTERNATION_STEPS + 1]
+    used = np.unique(steps[np.bincount(spells)[spells] >= 3])
+    bounds, found = (
+        np.searchsorted(steps, used[:, None] + reaches),
+        np.full(len(steps), _USUAL_CYCLE),
     )
-    found: list[Breath] = []
-    for run in _spells(marked, unheard):
-        sounds, is_snore = zip(*run, strict=True)
-        firsts, is_linked = _grouped(sounds, is_snore, _periods(sounds, is_snore))
-        for (first, stop), linked in zip(pairwise([*firsts, len(sounds)]), is_linked, strict=True):
-            end = sounds[stop].start if linked else max(s.end for s in sounds[first:stop])
-            found.append(Breath(sounds[first].start, end, any(is_snore[first:stop])))
+    for at in range(0, len(bounds), _WINDOWS_AT_ONCE):
+        batch = bounds[at : at + _WINDOWS_AT_ONCE]
+        places = batch[:, [1]] + np.arange((batch[:, 4] - batch[:, 1]).max())
+        near = _Sounds(*(column[np.minimum(places, batch[:, [4]] - 1)] for column in sounds))
+        periods = _snoring_periods(near, is_used := places < batch[:, [4]])
+        if (rest := np.isnan(periods)).any():
+            periods[rest] = _pattern_periods(_Sounds(*(own[rest] for own in near)), is_used[rest])
+        for period, (first, _, own, later, _, stop) in zip(
+            periods.tolist(), batch.tolist(), strict=True
+        ):
+            found[own:later] = _whole_cycle(period, *(column[first:stop] for column in sounds))
     return found
 
 
-def _spells(
-    marked: Sequence[tuple[Segment, bool]], unheard: Array
-) -> list[list[tuple[Segment, bool]]]:
-    """Splits the sounds into runs with no mute and no long silence inside."""
-    spells: list[list[tuple[Segment, bool]]] = []
-    stretches = np.searchsorted(unheard[:, 0], [sound.start for sound, _ in marked]).tolist()
-    for index, pair in enumerate(marked):
-        is_near = index and pair[0].start - marked[index - 1][0].end < _LONGEST_CYCLE
-        if not (is_near and stretches[index] == stretches[index - 1]):
-            spells.append([])
-        spells[-1].append(pair)
-    return spells
+def _medians(values: Array, is_used: Array) -> Array:
+    """Of the used values in each row; inf if it has none."""
+    ordered = np.sort(np.where(is_used, values, np.inf), axis=1)
+    counts, rows = is_used.sum(axis=1), np.arange(len(values))
+    return np.asarray((ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2)
 
 
-def _periods(sounds: Sequence[Segment], is_snore: Sequence[bool]) -> list[float]:
-    """The breathing period around each sound. Where it is NaN, no cycles are linked."""
-    if len(sounds) < 3:
-        return [_USUAL_CYCLE] * len(sounds)
-    starts, ends, plain, weighted = columns(sounds, "start", "end", "level_db", "level_dba")
-    starts, ends = starts - starts[0], ends - starts[0]
-    with np.errstate(invalid="ignore"):
-        levels = np.nan_to_num(np.column_stack([plain, plain - weighted]), posinf=0, neginf=0)
-    steps = (starts // _STEP_SECONDS).astype(int)
-    found, snored = np.empty(len(sounds)), np.array(is_snore)
-    reaches = [-_ALTERNATION_STEPS, -1, 0, 1, 2, _ALTERNATION_STEPS + 1]
-    bounds = np.searchsorted(steps, np.unique(steps)[:, None] + reaches).tolist()
-    for earliest, first, own, later, stop, latest in bounds:
-        near, wide = slice(first, stop), slice(earliest, latest)
-        period = _period(starts[near], ends[near], snored[near], levels[near])
-        found[own:later] = _whole_cycle(
-            period, starts[wide], ends[wide], snored[wide], levels[wide]
-        )
-    return list(found.tolist())
+def _since_the_last(values: Array, is_used: Array) -> Array:
+    """Each used value less the used one before it in its row; NaN for all others."""
+    lasts = np.maximum.accumulate(np.where(is_used, np.arange(values.shape[1]), -1), axis=1)
+    before = np.pad(lasts[:, :-1], ((0, 0), (1, 0)), constant_values=-1)
+    differences = values - np.take_along_axis(values, before, axis=1)
+    return np.where(is_used & (before >= 0), differences, np.nan)
 
 
-def _period(starts: Array, ends: Array, is_snore: Array, levels: Array) -> float:
-    """Where the pattern of sound, of snoring, of loudness and of timbre best matches itself."""
-    gaps = [b - a for a, b in pairwise(starts[is_snore].tolist()) if b - a < _LONGEST_CYCLE]
-    is_snoring = len(gaps) >= 2 and 3 * len(gaps) >= len(starts) - 1
-    if is_snoring and median(gaps) > _SHORTEST_CYCLE and _unevenness(gaps) < math.log(_RHYTHM):
-        return float(median(gaps))  # Snores mark even an uneven rhythm.
+def _snoring_periods(near: _Sounds, is_used: Array) -> Array:
+    """For each row of sounds: the usual gap between snores, or NaN if they keep no rhythm."""
+    gaps = _since_the_last(near.starts, is_used & near.is_snore)
+    counts = (is_gap := gaps < _LONGEST_CYCLE).sum(axis=1)
+    changes = np.abs(_since_the_last(np.log(np.maximum(gaps, 0.01)), is_gap))
+    is_even = _medians(changes, ~np.isnan(changes)) < math.log(_RHYTHM)
+    is_snoring, usual = 3 * counts >= is_used.sum(axis=1) - 1, _medians(gaps, is_gap)
+    return np.where(is_snoring & is_even & (usual > _SHORTEST_CYCLE), usual, np.nan)
 
-    contrasts = np.clip(
-        (levels - [median(column) for column in levels.T.tolist()]) / (6, 4), -1.5, 1.5
-    )
-    traits = np.column_stack([np.ones(len(starts)), is_snore, contrasts])
-    edges = ((np.array([starts, ends]) - starts[0]) * _TICKS_PER_SECOND).round().astype(int)
-    longest = int(_LONGEST_CYCLE * _TICKS_PER_SECOND)
-    changes = np.zeros((edges.max() + 2, traits.shape[1]))
-    np.add.at(changes, edges[0], traits)
-    np.add.at(changes, np.maximum(edges[1], edges[0] + 1), -traits)
-    pattern = np.cumsum(changes, axis=0)
-    size = 1 << (len(pattern) + longest + 1).bit_length()
-    power = np.abs(np.fft.rfft(pattern - pattern.mean(axis=0), size, axis=0)) ** 2
-    autocorrelation = np.fft.irfft(power.sum(axis=1))[: longest + 2]
-    lags = np.arange(int(_SHORTEST_CYCLE * _TICKS_PER_SECOND), longest + 1)
-    peaks = lags[
-        (autocorrelation[lags] > autocorrelation[lags - 1])
-        & (autocorrelation[lags] >= autocorrelation[lags + 1])
+
+def _pattern_periods(near: _Sounds, is_used: Array) -> Array:
+    """For each row: the lag at which its sound, snoring, loudness and timbre best repeat."""
+    from scipy.fft import irfft, next_fast_len, rfft
+
+    contrasts = [
+        np.clip((own - _medians(own, is_used)[:, None]) / scale, -1.5, 1.5)
+        for own, scale in zip(near.levels.transpose(2, 0, 1), (6, 4), strict=True)
     ]
-    peaks = peaks[autocorrelation[peaks] > 0.1 * autocorrelation[0]]
-    if not len(peaks):
-        return _USUAL_CYCLE
+    traits = np.array([is_used, near.is_snore, *contrasts]) * is_used
+    ticks = (np.array([near.starts, near.ends]) - near.starts[:, :1]) * _TICKS_PER_SECOND
+    onsets, offsets = ticks.round().astype(int)
+    lengths, longest = (
+        offsets.max(axis=1, keepdims=True) + 2,
+        int(_LONGEST_CYCLE * _TICKS_PER_SECOND),
+    )
+    shape = *traits.shape[:2], int(lengths.max())
+    origins = np.arange(0, math.prod(shape), shape[2]).reshape(*shape[:2], 1)
+    edges = np.append(origins + onsets, origins + np.maximum(offsets, onsets + 1))
+    pattern = (
+        np.bincount(edges, np.append(traits, -traits), math.prod(shape)).reshape(shape).cumsum(2)
+    )
+    pattern -= pattern.sum(axis=2, keepdims=True) / lengths
+    pattern *= np.arange(shape[2]) < lengths
+    spectra = rfft(pattern, size := next_fast_len(shape[2] + longest + 2, real=True))
+    autocorrelation = irfft((spectra.real**2 + spectra.imag**2).sum(axis=0), size)
+    lags = np.arange(int(_SHORTEST_CYCLE * _TICKS_PER_SECOND), longest + 1)
+    before, heights, after = (autocorrelation[:, lags + shift] for shift in (-1, 0, 1))
+    is_peak = (heights > before) & (heights >= after) & (heights > 0.1 * autocorrelation[:, :1])
     # Multiples of the period match as well, so the first good peak wins.
-    heights = autocorrelation[peaks]
-    return float(peaks[np.argmax(heights >= 0.75 * heights.max())] / _TICKS_PER_SECOND)
+    is_good = is_peak & (heights >= 0.75 * (heights * is_peak).max(axis=1, keepdims=True))
+    return np.where(
+        is_peak.any(axis=1), lags[is_good.argmax(axis=1)] / _TICKS_PER_SECOND, _USUAL_CYCLE
+    )
 
 
 def _whole_cycle(
@@ -193,37 +228,39 @@ def _unevenness(values: Sequence[float]) -> float:
     return median(abs(b - a) for a, b in pairwise(logs))
 
 
-def _grouped(
-    sounds: Sequence[Segment], is_snore: Sequence[bool], periods: Sequence[float]
-) -> tuple[list[int], list[bool]]:
+def _grouped(sounds: _Sounds, spells: Array, periods: Array) -> tuple[Array, Array]:
     """The sounds that begin cycles, and whether the next cycle follows each at once.
 
-    Of all groupings it is the one whose cycles best keep the period.
+    Of all groupings it is the one whose cycles best keep the period. Arrays here have a row for
+    each first sound of a cycle, and a column for each last one.
     """
-    count, starts, ends = len(sounds), [s.start for s in sounds], [s.end for s in sounds]
-    costs, choices = [0.0, *[math.inf] * count], [(0, False)] * (count + 1)
-    for first in range(count):
-        inside, period, start = costs[first], periods[first], starts[first]
-        for stop in range(first + 1, min(first + _MOST_SOUNDS_PER_CYCLE, count) + 1):
-            if stop > first + 1:
-                if not starts[stop - 1] - start <= 0.9 * period:
-                    break
-                rest = starts[stop - 1] - ends[stop - 2]
-                inside += _SNORE_INSIDE * is_snore[stop - 1] + _REST_INSIDE * rest
-            cost, is_linked = _BREAK * (stop < count), False
-            if stop < count and (length := starts[stop] - start) >= _SHORTEST_CYCLE:
-                misfit = 12 * math.log(length / period) ** 2
-                if misfit < _BREAK and length <= _LONGEST_CYCLE:
-                    cost, is_linked = misfit, True
-            elif stop < count:
-                cost *= 2
-            if inside + cost < costs[stop]:
-                costs[stop], choices[stop] = inside + cost, (first, is_linked)
-    path, at = [], count
-    while at:
-        path.append(choices[at])
-        at = choices[at][0]
-    return [first for first, _ in path[::-1]], [is_linked for _, is_linked in path[::-1]]
+    starts, ends, is_snore, _ = sounds
+    count, periods = len(starts), periods[:, None]
+    places = np.arange(count)[:, None] + np.arange(_MOST_SOUNDS_PER_CYCLE + 1)
+    is_in_spell = np.append(spells, -1)[np.minimum(places, count)] == spells[:, None]
+    places = np.minimum(places, count - 1)
+    since, inner = starts[places] - starts[:, None], places[:, 1:-1]
+    inside = _SNORE_INSIDE * is_snore[inner] + _REST_INSIDE * (starts[inner] - ends[inner - 1])
+    inside[~(is_in_spell & (since <= 0.9 * periods))[:, 1:-1]] = np.inf
+    lengths, is_followed = since[:, 1:], is_in_spell[:, 1:]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        misfits = 12 * np.log(lengths / periods) ** 2
+    is_short = lengths < _SHORTEST_CYCLE
+    is_linked = is_followed & ~is_short & (misfits < _BREAK) & (lengths <= _LONGEST_CYCLE)
+    costs = np.where(is_linked, misfits, _BREAK * is_followed * (1 + is_short))
+    costs[:, 1:] += inside.cumsum(axis=1)
+
+    totals, choices = [0.0, *[math.inf] * count], [0] * (count + 1)
+    firsts, extras = np.nonzero(costs < np.inf)
+    options = firsts.tolist(), (firsts + extras + 1).tolist(), costs[firsts, extras].tolist()
+    for first, stop, cost in zip(*options, strict=True):
+        if (total := totals[first] + cost) < totals[stop] - _TIE:
+            totals[stop], choices[stop] = total, first
+    path = [count]
+    while path[-1]:
+        path.append(choices[path[-1]])
+    edges = np.array(path[::-1])
+    return edges[:-1], is_linked[edges[:-1], np.diff(edges) - 1]
 
 
 def per_minute(

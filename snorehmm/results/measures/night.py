@@ -1,12 +1,12 @@
 """A timeline, and which of its classes count as snores, breaths and silence in the measures."""
 
 import math
-from bisect import bisect_left
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate
 from operator import attrgetter
+
+import numpy as np
 
 from snorehmm.core.clock import Moment, seconds_at
 from snorehmm.core.errors import InvalidTypeError, InvalidValueError
@@ -27,7 +27,7 @@ from snorehmm.results.measures import breathing, windows
 from snorehmm.results.measures.breathing import Breath
 from snorehmm.results.measures.heard import covered, unheard_spans
 from snorehmm.results.measures.pauses import SHORTEST_PAUSE, Followed, Pause, followed
-from snorehmm.results.measures.selection import Names, as_names, has_class, of_class
+from snorehmm.results.measures.selection import Names, as_names, columns, has_class, of_class
 from snorehmm.results.measures.windows import Windows
 
 
@@ -67,7 +67,7 @@ class Measures:
     def knows_breath(self) -> bool:
         return self.breath != BREATH or has_class(self.timeline, BREATH)
 
-    @property
+    @cached_property
     def lists_breath(self) -> bool:
         return not set(as_names(self.breath)).isdisjoint(self.timeline.classes)
 
@@ -88,9 +88,12 @@ class Measures:
     @cached_property
     def room_level(self) -> float:
         """The level, in dBFS, that the silences have for half of their time."""
-        heard = sorted((s.level_db, s.duration) for s in self._quiet if math.isfinite(s.level_db))
-        seconds = list(accumulate(duration for _, duration in heard))
-        return heard[bisect_left(seconds, seconds[-1] / 2)][0] if heard else math.nan
+        levels, starts, ends = columns(self._quiet, "level_db", "start", "end")
+        heard = (order := np.argsort(levels))[np.isfinite(levels[order])]
+        seconds = np.cumsum((ends - starts)[heard])
+        return (
+            float(levels[heard[seconds.searchsorted(seconds[-1] / 2)]]) if len(heard) else math.nan
+        )
 
     def followed(self, shortest: float = SHORTEST_PAUSE) -> Followed:
         cast = {*as_names(self.snore), *as_names(self.silence), *as_names(self.breath), PAUSE}
