@@ -38,9 +38,21 @@ plugins:
             show_source: false
 nav:
   - Home: index.md
-  - Nights: [recording.md, couples.md, checking.md, measures.md, journal.md, nights.md, study.md, formats.md]
-  - Programs: [live.md, bedside.md, embedding.md]
-  - Research: [training.md, lab.md, fields.md, toolkit.md, method.md, detectors.md]
-  - Evidence: [model-card.md, benchmarks.md, metrics.md, citations.md]
-  - API: [Overview: api.md, reference.md]
-  - Project: [architecture.md, contributing.md]
+  - Getting started: [tutorials/snorer.md, tutorials/developer.md, tutorials/notebook.md, tutorials/researcher.md]
+  - Guides:
+      - A night: [guides/recording.md, guides/app.md, guides/checking.md, guides/teaching.md, guides/couples.md, guides/stages.md]
+      - Many nights: [guides/journal.md, guides/nights.md, guides/study.md, guides/lab.md]
+      - Programs: [guides/embedding.md, guides/onnx.md, guides/live.md, guides/bedside.md]
+      - Your own sounds: [guides/extending.md, guides/training.md, guides/evaluating.md, guides/fields.md, guides/toolkit.md]
+  - Reference:
+      - measures.md
+      - formats.md
+      - api.md
+      - Every name: reference.md
+      - method.md
+      - detectors.md
+      - benchmarks.md
+      - metrics.md
+      - model-card.md
+      - citations.md
+  - The project: [architecture.md, contributing.md]

@@ -1,17 +1,25 @@
-"""Draws every picture in the docs from synthetic audio. The report's needs Chromium."""
+"""Draws every picture in the docs from synthetic audio. Those of pages need Chromium."""
 
+import io
 import json
 import shutil
+import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import numpy as np
 import soundfile
+from diaries import whole_night
 from matplotlib import pyplot
+from PIL import Image, ImageOps
 from playwright.sync_api import sync_playwright
+from serving import Server
 
 import snorehmm
 from snorehmm import synthetic
+from snorehmm.nights.journal import rows
 
 FOLDER = Path(__file__).with_name("pictures")
 
@@ -35,6 +43,7 @@ def plots():
     (samples, made), rate = synthetic.night(900), synthetic.RATE
     night, model = segmented(samples), snorehmm.load_model()
     save("network", snorehmm.load_model("duckitt").network.plot())
+    save("own-network", snorehmm.Network({"snore": 3, "breath": 3, "silence": 1}).plot())
     save("detail", night.plot_detail(samples, 88, 112, sample_rate=rate))
     save("paper", night.plot())
     save("night", night.plot_night())
@@ -74,26 +83,52 @@ def trends():
     save("agreement", snorehmm.agreement(*scored.T).plot())
 
 
-def report():
-    with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
-        recording, page_file = Path(folder, "demo.flac"), Path(folder, "demo.html")
-        soundfile.write(recording, synthetic.night(240)[0], synthetic.RATE)
-        snorehmm.save_report(snorehmm.segment(recording), page_file)
-        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 960, "height": 1400})
-        page.goto(page_file.as_uri())
-        page.set_input_files(".file", recording)
-        page.wait_for_timeout(500)
-        page.click(".overview", position={"x": 172, "y": 10})
-        page.wait_for_timeout(7_400)
-        page.get_by_role("button", name="Stop").click()
-        page.evaluate("scrollTo(0, 0)")
-        last = page.get_by_role("button", name="Undo").bounding_box()
-        area = {"x": 0, "y": 0, "width": 960, "height": last["y"] + last["height"] + 5}
-        page.screenshot(path=FOLDER / "report.png", clip=area, full_page=True)
+def report(browser, folder):
+    soundfile.write(recording := folder / "demo.wav", synthetic.night(240)[0], synthetic.RATE)
+    snorehmm.save_report(snorehmm.segment(recording), folder / "demo.html")
+    page = browser.new_page(viewport={"width": 800, "height": 560})
+    page.goto((folder / "demo.html").as_uri())
+    page.screenshot(path=FOLDER / "report.png")
+
+
+def app(browser, folder):
+    """Three screens side by side. The nights are made up, and a guard helps in them."""
+    journal = snorehmm.Journal(folder / "sleep")
+    for day in range(21):
+        has_guard = day % 2 == 0 and day > 3
+        night = whole_night(day, 0.35 if has_guard else 1.6 - day / 25, day)
+        key = journal.add(night, tags=["mouth guard"] * has_guard)
+    soundfile.write(
+        recording := folder / "night.wav", np.tile(synthetic.night(100)[0], 270), synthetic.RATE
+    )
+    with journal._database.writing() as db:
+        rows.save(db, replace(rows.of_night(db, key)[0], recording=(str(recording),)))
+    server, screens = Server(journal.folder), []
+    page = browser.new_page(viewport={"width": 360, "height": 700}, device_scale_factor=1.5)
+
+    def shoot(theme):
+        page.emulate_media(color_scheme=theme)
+        page.wait_for_timeout(300)
+        screens.append(ImageOps.expand(Image.open(io.BytesIO(page.screenshot())), 6, "#888"))
+
+    try:
+        page.goto(server.link)
+        shoot("light")
+        page.click("[data-action=correct]")
+        page.select_option(".walk", "loudest")
+        page.wait_for_timeout(3_500)
+        shoot("dark")
+        page.goto(f"{server.address}/trend")
+        shoot("light")
+    finally:
+        server.kill()
+    Image.fromarray(np.hstack(screens)).save(FOLDER / "app.png", optimize=True)
 
 
 if __name__ == "__main__":
     plots()
     trends()
-    report()
+    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as driver:
+        chromium = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        report(chromium, Path(scratch))
+        app(chromium, Path(scratch))

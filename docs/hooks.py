@@ -1,6 +1,7 @@
 """MkDocs hooks. The pages link to each other as files, so that they read well in a checkout."""
 
 import os
+import posixpath
 import re
 from pathlib import Path
 
@@ -26,7 +27,7 @@ def linked(page, link):
 
 def on_files(files, config):
     """Adds the pages and linked files that lie outside docs/, and the reference."""
-    pages = [*PAGES, *DOCS.glob("*.md")]
+    pages = [*PAGES, *DOCS.rglob("*.md")]
     targets = {
         linked(page, link) for page in pages for link in LINK.findall(page.read_text("utf-8"))
     }
@@ -41,9 +42,8 @@ def on_files(files, config):
 
 
 def on_page_markdown(markdown, page, **_):
-    source = page.file.abs_src_path
-    return (
-        LINK.sub(lambda link: address(linked(Path(source), link[0])), markdown)
-        if source
-        else markdown
-    )
+    def relative(link):
+        target = address(linked(Path(page.file.abs_src_path), link[0]))
+        return posixpath.relpath(target, posixpath.dirname(page.file.src_uri) or ".")
+
+    return LINK.sub(relative, markdown) if page.file.abs_src_path else markdown

@@ -183,6 +183,7 @@ SLOW = (
         "pages/",
         "app/",
         "export/",
+        "manual/",
         "test_examples.py",
         "methods/test_bundled.py",
         "methods/test_real_audio.py",

@@ -86,19 +86,24 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"snorehmm: error: {message}. See `{self.prog} --help`.\n")
 
+    def format_help(self) -> str:
+        """Opens with the description, which argparse would put after a long usage."""
+        about = f"{self.description}\n\n"
+        return about + super().format_help().replace(about, "", 1)
+
 
 def parser() -> argparse.ArgumentParser:
     def described(about: str, examples: list[str]) -> dict[str, Any]:
-        epilog = "examples:\n" + "\n".join(f"  snorehmm {example}" for example in examples)
+        first, *others = (f"  snorehmm {example}" for example in examples)
         layout = argparse.RawDescriptionHelpFormatter
         return {
-            "description": about,
-            "epilog": epilog,
+            "description": f"{about[0].upper()}{about[1:]}. For example:\n\n{first}",
+            "epilog": "\n".join(["more examples:", *others]) if others else None,
             "formatter_class": layout,
             "allow_abbrev": False,
         }
 
-    about = "Find and measure snoring in a night's audio. It measures sound and diagnoses nothing."
+    about = "Find and measure snoring in a night's audio. It measures sound and diagnoses nothing"
     top = _Parser("snorehmm", **described(about, [examples[0] for examples in _EXAMPLES.values()]))
     top.add_argument("--version", action="version", version=f"snorehmm {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")

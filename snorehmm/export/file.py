@@ -30,7 +30,7 @@ TERMS = (
 )
 # In chunks: a piece, and the least margin on either side of it. The margin lets the bouts' counts
 # build up. Pieces begin where chunks do, so their features are those of the whole recording.
-_PIECE, _MARGIN = 20, 6
+_PIECE, _MARGIN = 12, 4
 
 
 def onnx_bytes(

@@ -132,7 +132,7 @@ class Measurable(Result):
         >>> sounds = [(0, "snore"), (1.5, "breath"), (4, "breath"), (5.5, "breath")]
         >>> night = Segmentation([Segment(t, t + 1, label) for t, label in sounds])
         >>> [(breath.start, breath.snored) for breath in night.breaths()]
-        [(0, True), (4, False)]
+        [(0.0, True), (4.0, False)]
         """
         return Measures(self._timeline, snore, breath).cycles
 

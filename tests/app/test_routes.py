@@ -37,6 +37,15 @@ def test_a_script_adds_a_night(serve, m4a):
     }
 
 
+def test_the_pages_are_served(serve, night, tmp_path):
+    """Without a browser, so that it can run on the wheel alone."""
+    Journal(tmp_path / "sleep").add(night)
+    client = serve().client
+    assert f"{len(night.snores)} snores" in client.get("/").text
+    for path in ("/trend", "/more", "/add", "/app.js", "/app.css", "/icon.svg", "/report.pdf"):
+        assert client.get(path).status_code == 200, path
+
+
 def test_parts_and_phones(serve, tmp_path):
     server, phones = serve(), Room([(0, 30)], [(32, 70)], 70).phones()
     sounds = phones | {"a": phones["ann"][:400_000], "b": phones["ann"][400_000:800_000]}

@@ -90,7 +90,8 @@ def test_errors_are_one_line_on_stderr(run, arguments, status, words):
 def test_help_and_version(run):
     assert run("--version")[1] == f"snorehmm {snorehmm.__version__}\n"
     for command in ("demo", "segment", "report", "train", "evaluate", "convert"):
-        assert f"examples:\n  snorehmm {command}" in run(command, "--help")[1]
+        opening = run(command, "--help")[1].partition("usage:")[0]
+        assert f". For example:\n\n  snorehmm {command}" in opening
 
 
 def test_segmenting_imports_nothing_heavy_and_opens_no_socket(wav):

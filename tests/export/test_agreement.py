@@ -119,7 +119,7 @@ def test_random_small_networks(toys, seed):
 
 
 def test_a_network_that_keeps_a_tempo(toy_model):
-    tempo = Tempo(((0.6, 0.6, 0), (1.0, 1.0, 0)), 0.7)
+    tempo = Tempo(((1.0, 1.0, 0), (1.5, 1.5, 0)), 0.9)
     model = snorehmm.Model(replace(toy_model._parameters, tempo=tempo), "paced")
     assert list(assert_same(model, toy_recording(9).audio)) != list(
         assert_same(toy_model, toy_recording(9).audio)
