@@ -98,9 +98,10 @@ def app(browser, folder):
         has_guard = day % 2 == 0 and day > 3
         night = whole_night(day, 0.35 if has_guard else 1.6 - day / 25, day)
         key = journal.add(night, tags=["mouth guard"] * has_guard)
-    soundfile.write(
-        recording := folder / "night.wav", np.tile(synthetic.night(100)[0], 270), synthetic.RATE
-    )
+    # The sound is made up apart from the labels, so a snore in it is moved under the loudest one.
+    shift = round((max(night.snores, key=lambda s: s.level_db).start - 1) * synthetic.RATE)
+    sound = np.tile(np.roll(synthetic.night(100)[0], shift), 270)
+    soundfile.write(recording := folder / "night.wav", sound, synthetic.RATE)
     with journal._database.writing() as db:
         rows.save(db, replace(rows.of_night(db, key)[0], recording=(str(recording),)))
     server, screens = Server(journal.folder), []

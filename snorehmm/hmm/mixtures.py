@@ -83,10 +83,10 @@ class Densities:
         is_precise = (np.abs(whitening) @ reach).max() < _LARGEST_SINGLE_PRECISION
         self.precision = np.float32 if is_precise else np.float64
         self.is_diagonal = not (mixtures.covariances * (1 - np.eye(size))).any()
-        # The first rows go singly, so that the rest can go `_ROWS` at a time.
-        self._singles = size if self.is_diagonal else size % _ROWS
-        rows, columns = zip(*_reading_order(size, self._singles, self.is_diagonal), strict=True)
-        terms = self.rows[:, rows, columns]
+        if self.is_diagonal:
+            terms = np.hstack([self.rows[:, :, 0], np.einsum("gii->gi", whitening)])
+        else:
+            terms = self.rows[:, *zip(*_reading_order(size), strict=True)]
         self._weights = np.ascontiguousarray(
             np.column_stack([self.log_constants, terms]), np.float32
         )
@@ -151,16 +151,41 @@ class Densities:
         if observations.dtype != np.float32 or not observations.flags.carray:
             observations, centre = self._centred(observations), 0 * centre
         out = aligned_empty(len(self._weights), padded(observations.shape[1]))
+        if self.is_diagonal:
+            out[:] = 0
+            _diagonal_log_densities(observations, centre, self._weights, out)
+            return out
         space = aligned_empty(len(centre) + 2, _TILE)
-        model = centre, self._weights, self._owners, self._singles, self.is_diagonal
+        model = centre, self._weights, self._owners
         _log_densities(observations, *model, margin, space[2:].ravel(), space[0], space[1], out)
         return out
 
 
-def _reading_order(size: int, singles: int, is_diagonal: bool) -> Iterator[tuple[int, int]]:
-    """The (row, column) of each weight, as `_log_densities` takes them."""
-    for row in range(singles):
-        yield from ((row, column) for column in (0, *range(1 + row * is_diagonal, row + 2)))
+@kernel
+def _diagonal_log_densities(observations: Array, centre: Array, weights: Array, out: Array) -> None:
+    """A row of `weights` is the log constant, each dimension's shift, and each one's scale."""
+    size, frames = observations.shape
+    for gaussian in range(len(weights)):
+        for i in range(size):
+            middle, shift, scale = (
+                centre[i],
+                weights[gaussian, 1 + i],
+                weights[gaussian, 1 + size + i],
+            )
+            for frame in range(frames):
+                whitened = shift + (observations[i, frame] - middle) * scale
+                out[gaussian, frame] += whitened * whitened
+        for frame in range(frames):
+            out[gaussian, frame] = weights[gaussian, 0] - out[gaussian, frame] * 0.5
+
+
+def _reading_order(size: int) -> Iterator[tuple[int, int]]:
+    """The (row, column) of each weight, as `_log_densities` takes them.
+
+    The first rows go singly, so that the rest can go `_ROWS` at a time.
+    """
+    for row in range(singles := size % _ROWS):
+        yield from ((row, column) for column in range(row + 2))
     for first in range(singles, size, _ROWS):
         for column in range(first + _ROWS + 1):
             yield from ((row, column) for row in range(max(first, column - 1), first + _ROWS))
@@ -172,8 +197,6 @@ def _log_densities(
     centre: Array,
     weights: Array,
     owners: Array,
-    singles: int,
-    is_diagonal: bool,
     margin: float,
     tile: Array,
     best: Array,
@@ -181,6 +204,7 @@ def _log_densities(
     out: Array,
 ) -> None:
     size, frames = observations.shape
+    singles = size % _ROWS
     for first in range(0, frames, _TILE):
         count = min(_TILE, frames - first)
         # Each wide vector of frames has its dimensions side by side, as they will be read.
@@ -205,13 +229,12 @@ def _log_densities(
                 # The sum only grows, so past this the Gaussian no longer counts.
                 store(limit, frame, 2 * (peak + margin - load_wide(best, frame)))
             for i in range(singles):
-                lowest = i if is_diagonal else 0
                 for frame in range(0, count, WIDE_LANES):
-                    p, place = filled_wide(unread[0]), frame * size + lowest * WIDE_LANES
-                    for j in range(i + 1 - lowest):
+                    p, place = filled_wide(unread[0]), frame * size
+                    for j in range(i + 1):
                         p += load_wide(tile, place + j * WIDE_LANES) * unread[j + 1]
                     store(squares, frame, load_wide(squares, frame) + p * p)
-                unread = unread[i + 2 - lowest :]
+                unread = unread[i + 2 :]
             for i in range(singles, size, _ROWS):
                 tip = unread[_ROWS * (i + 2) :]
                 for frame in range(0, count, WIDE_LANES):

@@ -38,6 +38,7 @@ class Correcting {
     const { view, night } = this;
     view.dismiss();
     this.dialog.showModal();
+    this.find(".desk").focus();
     this.lastTap = performance.now();
     this.showMore(false);
     for (const option of this.find(".walk").options) option.hidden = option.disabled = night.sleepers.every((own) => !own.list(option.value).length);
