@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -81,7 +82,10 @@ def analyse(
     with thread_pool(threads) as pool, ExitStack() as cleanup:
         blocks = cleanup.enter_context(closing(reader.blocks()))
         # Digesting a file object moves it, so that cannot go on beside the reading.
-        early = pool.submit(reader.digest) if pool is not None and reader.can_share else None
+        # It has a thread of its own: behind it in the pool's queue, chunks would pile up.
+        early = None
+        if pool is not None and reader.can_share:
+            early = cleanup.enter_context(ThreadPoolExecutor(1, "snorehmm")).submit(reader.digest)
         if pool is not None and reader.source is not None:
             blocks = cleanup.enter_context(closing(read_ahead(blocks, _BLOCKS_AHEAD)))
         job = Job(sensitivity_bias(sensitivity), pool, replay, reader.columns, reader.start)

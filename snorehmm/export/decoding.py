@@ -1,5 +1,6 @@
 """From features to the best path's segments, as `decoding.scoring` and `decoder` do."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ class Segments(NamedTuple):
 
     @property
     def level(self) -> Tensor:
-        return t.log(self.power) * (10 / np.log(10))
+        return t.log(self.power) * (10 / math.log(10))
 
 
 class Decoded(NamedTuple):

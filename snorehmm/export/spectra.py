@@ -168,7 +168,7 @@ class _Flutter:
         values = t.minimum(amplitudes * ramps, flutter.MOST_AMPLITUDE) - 1
         members = np.equal.outer(np.unique(groups), groups) * flutter.GROUP_SHARE
         shares = np.vstack([members, np.full(len(groups), flutter.TOTAL_SHARE)])
-        return shares @ values.reshape(len(groups), -1)
+        return t.tensor(shares, np.float32) @ values.reshape(len(groups), -1)
 
     def _voicing(self, samples: Tensor, centres: Tensor) -> list[Tensor]:
         factor, taps = self._meter.decimation, self._meter.taps.astype(np.float32)

@@ -238,7 +238,7 @@ def scan(
     declared = [[own.declared() for own in side] for side in (given, results)]
     body: GraphProto = helper.make_graph(inner.nodes, given[0].name, declared[0], declared[1])
     out = [Tensor(own.dtype) for own in results]
-    directions = {
+    directions: dict[str, Any] = {
         "scan_input_directions": [int(backwards)] * len(rows),
         "scan_output_directions": [int(backwards)] * (len(out) - len(state)),
     }

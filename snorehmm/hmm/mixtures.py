@@ -86,7 +86,8 @@ class Densities:
         if self.is_diagonal:
             terms = np.hstack([self.rows[:, :, 0], np.einsum("gii->gi", whitening)])
         else:
-            terms = self.rows[:, *zip(*_reading_order(size), strict=True)]
+            rows, columns = zip(*_reading_order(size), strict=True)
+            terms = self.rows[:, rows, columns]
         self._weights = np.ascontiguousarray(
             np.column_stack([self.log_constants, terms]), np.float32
         )
