@@ -88,7 +88,7 @@ NAMED = {
         "results/evaluation",
     ),
     "no cap on pauses": (
-        "results/measures/episodes.py",
+        "results/measures/pauses.py",
         "<= LONGEST_PAUSE",
         "<= math.inf",
         "results/measures",

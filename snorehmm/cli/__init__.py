@@ -35,9 +35,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     module = import_module(f"snorehmm.cli.{_MODULES[options.command]}")
     command = getattr(module, options.command.replace("-", "_"))
-    # A night is tens of thousands of objects without cycles. By default, searching them for garbage
-    # takes a third of a report's time.
-    gc.set_threshold(200_000)
+    if options.command in ("report", "compare", "journal"):
+        # A night is tens of thousands of objects without cycles. By default, searching them for
+        # garbage takes a third of the time.
+        gc.set_threshold(200_000)
 
     try:
         with warnings.catch_warnings():
