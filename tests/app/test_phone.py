@@ -17,6 +17,7 @@ from serving import until
 from sounds import encode
 
 from snorehmm import Journal
+from snorehmm.core.display import date_text
 
 expect.set_options(timeout=40_000)
 LAST_NIGHT = datetime.combine(date.today() - timedelta(1), time(23))
@@ -241,7 +242,9 @@ def test_a_pdf_an_export_and_deleting(serve, phone, journal, m4a, wav, tmp_path)
     expect(page.get_by_text("Delete only the sound")).to_have_count(0)
     assert (server.files(), len(journal)) == ([], 2)
     press(page, "Delete this night")
-    until(lambda: list(journal) == [1])
+    expect(page.locator("h1")).to_contain_text(date_text(LAST_NIGHT.date() - timedelta(20)))
+    page.wait_for_load_state()
+    assert list(journal) == [1]
 
 
 def test_it_sees_what_listen_writes(serve, phone, journal, sound):
