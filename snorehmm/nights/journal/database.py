@@ -151,7 +151,11 @@ class Database:
     def _checked(self, locking: str) -> sqlite3.Connection:
         address = f"{self._path.as_uri()}?mode=rw"
         db = sqlite3.connect(
-            address, _PATIENCE_SECONDS, isolation_level=None, check_same_thread=False, uri=True
+            address,
+            timeout=_PATIENCE_SECONDS,
+            isolation_level=None,
+            check_same_thread=False,
+            uri=True,
         )
         try:
             db.row_factory = sqlite3.Row
