@@ -177,13 +177,16 @@ def run(capsys, tmp_path, monkeypatch):
     return command
 
 
-# These drive browsers, other processes or real audio. The rest are the quick tier.
+# These drive browsers or other processes, fit many models, or read real audio. The rest are the quick tier.
 SLOW = (
     *(
         "pages/",
         "app/",
         "export/",
         "manual/",
+        "api/test_validation.py",
+        "core/test_process.py",
+        "training/test_recipes.py",
         "test_examples.py",
         "methods/test_bundled.py",
         "methods/test_real_audio.py",
