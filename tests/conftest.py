@@ -177,7 +177,7 @@ def run(capsys, tmp_path, monkeypatch):
     return command
 
 
-# These drive browsers or other processes, fit many models, or read real audio. The rest are the quick tier.
+# These drive browsers or processes, fit many models, or read real audio. The rest are quick.
 SLOW = (
     *(
         "pages/",
