@@ -62,7 +62,7 @@ def levelled(track: Track, snores: list[Segment]) -> Levelled:
     edges = _floor_edges(track)
     noises = _noises(track, edges)
     snores = snores[:: 1 + len(snores) // _MOST_SNORES]
-    middles = np.array([(part.start + part.stop) // 2 for part in map(track.slices, snores)])
+    middles = track.edges(snores).sum(axis=0) // 2
     spectra, under = track.means(snores), noises[np.searchsorted(edges, middles, "right") - 1]
     weights = features.band_weights(spectra, under).mean(axis=0)
     floors_by_band = 10 * np.log10(noises)

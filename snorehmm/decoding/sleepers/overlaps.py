@@ -128,6 +128,7 @@ def _apart(
     log_odds[~_mask(track, track.snores), :2] -= _NO_SNORE
     power = track.spectra[:, : 2 if track.spectra.shape[1] == 4 else 1].sum(axis=(1, 2)) + 1e-30
     starts, found = [s.start for s in mixed], [list[Segment](), list[Segment]()]
+    parts = list(map(slice, *track.edges(mixed)))
     for who, own in enumerate(found):
         is_snoring, is_louder = expit(log_odds[:, who]), expit(log_odds[:, 2 + who])
         for first, stop in _decoded(log_odds[:, who], wanted, solos[who]):
@@ -135,8 +136,9 @@ def _apart(
             if own_power < least_share * power[first:stop].sum():
                 continue
             # The decoder measured the merged snore, so levels are taken relative to it.
-            merged = mixed[max(0, bisect_right(starts, SLICE_SECONDS * (first + stop) / 2) - 1)]
-            gain = decibels(own_power / (stop - first) / float(power[track.slices(merged)].mean()))
+            at = max(0, bisect_right(starts, SLICE_SECONDS * (first + stop) / 2) - 1)
+            merged = mixed[at]
+            gain = decibels(own_power / (stop - first) / float(power[parts[at]].mean()))
             snore = replace(
                 merged,
                 start=round(SLICE_SECONDS * first, 2),

@@ -50,10 +50,8 @@ def _snores(track: Track, sounds: list[Segment], examples: Examples) -> Snores:
 def is_shared(track: Track, sounds: list[Segment]) -> Array:
     """Whether the other phone was recording all through each sound."""
     is_dead = np.append(0, np.cumsum(track.spectra[:, 1].sum(axis=1) == 0))
-    parts = map(track.slices, sounds)
-    return np.array(
-        [is_dead[min(p.stop, len(is_dead) - 1)] == is_dead[p.start] for p in parts], bool
-    )
+    firsts, stops = track.edges(sounds)
+    return np.asarray(is_dead[stops] == is_dead[firsts])
 
 
 def by_two_phones(track: Track, examples: Examples) -> tuple[Array, float]:

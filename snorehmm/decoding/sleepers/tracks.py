@@ -54,13 +54,8 @@ class Track:
             return np.concatenate([noise_of(sample[:, :1]), noise_of(sample[:, 1:])])
         return noise_of(sample)
 
-    def slices(self, segment: Segment) -> slice:
-        """The slices that a segment covers: always at least one."""
-        first = min(round(segment.start / SLICE_SECONDS), len(self.spectra) - 1)
-        return slice(first, max(round(segment.end / SLICE_SECONDS), first + 1))
-
     def edges(self, segments: list[Segment]) -> Array:
-        """The firsts and the stops of many segments' `slices`."""
+        """The first slice of each segment, and the one after its last. Each has at least one."""
         firsts, stops = np.round(np.divide(columns(segments, "start", "end"), SLICE_SECONDS))
         firsts = np.minimum(firsts, len(self.spectra) - 1)
         return np.array([firsts, np.clip(stops, firsts + 1, len(self.spectra))], int)
