@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from collections import deque
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields, make_dataclass, replace
 from datetime import datetime
 from functools import lru_cache, total_ordering
-from itertools import filterfalse, repeat
+from itertools import filterfalse
 from operator import attrgetter, le
 from typing import Any, Literal
 
@@ -111,6 +110,8 @@ COLUMNS = tuple(column.name for column in fields(Segment))
 # The optional fields, with their defaults. A default's type, text or number, is its column's.
 OPTIONAL_COLUMNS: dict[str, Any] = {c.name: c.default for c in fields(Segment)[3:]}
 values_of = attrgetter(*COLUMNS)
+# It has the slots of `Segment`, but is not frozen, and so is far quicker to fill.
+_Unchecked = make_dataclass("_Unchecked", COLUMNS, slots=True)
 
 
 @dataclass(frozen=True, slots=True)
@@ -317,10 +318,10 @@ def from_columns(columns: Sequence[Sequence[Any]]) -> list[Segment]:
         pair: Segment(0, 0, pair[0], kind=pair[1]).kind
         for pair in {*zip(labels, kinds, strict=True)}
     }
-    segments = list(map(object.__new__, repeat(Segment, len(starts))))
-    filled = *columns[:-1], map(plain.__getitem__, zip(labels, kinds, strict=True))
-    for name, values in zip(COLUMNS, filled, strict=True):
-        deque(map(getattr(Segment, name).__set__, segments, values), 0)
+    checked_kinds = map(plain.__getitem__, zip(labels, kinds, strict=True))
+    segments = list(map(_Unchecked, *columns[:-1], checked_kinds))
+    for segment in segments:
+        segment.__class__ = Segment
     return segments
 
 

@@ -134,7 +134,7 @@ class Measurable(Result):
         >>> [(breath.start, breath.snored) for breath in night.breaths()]
         [(0.0, True), (4.0, False)]
         """
-        return Measures(self._timeline, snore, breath).cycles
+        return Measures(self._timeline, snore, breath).cycles.breaths()
 
     def breathing_rate(
         self, window: float = 60, step: float = 30, *, snore: Names = SNORE, breath: Names = BREATH

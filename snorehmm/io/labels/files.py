@@ -73,14 +73,21 @@ READ_ONLY_SUFFIXES = (".srt", ".vtt", ".xml", ".rml")
 
 @dataclass(frozen=True)
 class LabelFile:
-    """A file's labels, with the place of each for messages.
+    """A file's labels. `lines` name the line of each, in a format that has lines.
 
     A file without times has an empty timeline and its labels in `order`.
     """
 
     timeline: Timeline
-    places: tuple[str, ...]
+    name: str
+    lines: tuple[str, ...] = ()
     order: tuple[str, ...] = ()
+
+    @property
+    def places(self) -> tuple[str, ...]:
+        """Where each label stands, for messages."""
+        numbers = range(1, len(self.timeline.segments) + 1)
+        return self.lines or tuple(f"{self.name}, segment {n}" for n in numbers)
 
 
 def has_label_suffix(path: PathLike) -> bool:
@@ -163,8 +170,7 @@ def read(
         timeline = timeline.starting(start_time) if start_time else timeline
         _warn_of_near_misses(timeline, request)
         _check_within_limit(timeline.end, None, request)
-        place, count = f"{request.name}, segment ", len(timeline.segments)
-        return LabelFile(timeline, tuple([place + str(n) for n in range(1, count + 1)]))
+        return LabelFile(timeline, request.name)
     return _checked(_reader(text, file)(text, request), request, label_map)
 
 
@@ -266,7 +272,7 @@ def _checked(parsed: Parsed, request: Request, label_map: LabelMap | None) -> La
     kept = [(row, name) for row in parsed.rows if (name := names[row.label]) is not None]
     if kept and not kept[0][0].is_timed:
         places = tuple(request.place(row.line) for row, _ in kept)
-        return LabelFile(Timeline((), 0.0, 0.0), places, tuple(name for _, name in kept))
+        return LabelFile(Timeline((), 0.0, 0.0), request.name, places, tuple(n for _, n in kept))
     placed = []
     for row, name in kept:
         if not 0 <= row.start <= row.end:
@@ -299,4 +305,4 @@ def _checked(parsed: Parsed, request: Request, label_map: LabelMap | None) -> La
     _check_within_limit(timeline.end, None, request)
     timeline = timeline.starting(request.start_time) if request.start_time else timeline
     _warn_of_near_misses(timeline, request)
-    return LabelFile(timeline, tuple(place for _, place in placed))
+    return LabelFile(timeline, request.name, tuple(place for _, place in placed))

@@ -18,9 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from snorehmm.core.runtime.arrays import Array, runs
-from snorehmm.core.segments import Segment
 from snorehmm.results.measures.heard import covered
-from snorehmm.results.measures.selection import columns
+from snorehmm.results.measures.selection import Table
 from snorehmm.results.measures.windows import Windows
 
 _SHORTEST_CYCLE, _LONGEST_CYCLE, _USUAL_CYCLE = 1.2, 12.0, 4.0
@@ -73,6 +72,17 @@ class Breath:
         return self.end - self.start
 
 
+class Cycles(NamedTuple):
+    """The fields of `Breath`, with a row for each cycle."""
+
+    starts: Array
+    ends: Array
+    snored: Array
+
+    def breaths(self) -> list[Breath]:
+        return list(map(Breath, *(column.tolist() for column in self)))
+
+
 class _Sounds(NamedTuple):
     """A row for each. `levels` are its level, and that less its A-weighted one, for timbre."""
 
@@ -82,22 +92,21 @@ class _Sounds(NamedTuple):
     levels: Array
 
 
-def cycles(snores: Sequence[Segment], breaths: Sequence[Segment], unheard: Array) -> list[Breath]:
-    if not (snores or breaths):
-        return []
-    table = np.array(columns([*snores, *breaths], "start", "end", "level_db", "level_dba"))
-    order = np.argsort(table[0], kind="stable")
-    starts, ends, plain, weighted = table[:, order]
+def cycles(table: Table, is_snore: Array, unheard: Array) -> Cycles:
+    """`table` holds the snores and breaths, in order."""
+    if not len(table):
+        return Cycles(np.empty(0), np.empty(0), np.empty(0, bool))
+    starts, ends, plain, weighted = table.starts, table.ends, table.levels, table.weighted_levels
     with np.errstate(invalid="ignore"):
         levels = np.nan_to_num(np.column_stack([plain, plain - weighted]), posinf=0, neginf=0)
-    sounds = _Sounds(starts, ends, order < len(snores), levels)
+    sounds = _Sounds(starts, ends, is_snore, levels)
     # A spell is a run of sounds with no mute and no long silence inside.
     is_apart = starts[1:] - ends[:-1] >= _LONGEST_CYCLE
     spells = np.cumsum([0, *(is_apart | (np.diff(np.searchsorted(unheard[:, 0], starts)) > 0))])
     firsts, is_linked = _grouped(sounds, spells, _periods(sounds, spells))
     stops = np.where(is_linked, np.roll(starts[firsts], -1), np.maximum.reduceat(ends, firsts))
     snored = np.logical_or.reduceat(sounds.is_snore, firsts)
-    return list(map(Breath, starts[firsts].tolist(), stops.tolist(), snored.tolist()))
+    return Cycles(starts[firsts], stops, snored)
 
 
 def _periods(sounds: _Sounds, spells: Array) -> Array:
@@ -108,22 +117,41 @@ def _periods(sounds: _Sounds, spells: Array) -> Array:
     steps += spells * (steps.max() + _ALTERNATION_STEPS + 1)  # No window reaches another spell.
     reaches = [-_ALTERNATION_STEPS, -1, 0, 1, 2, _ALTERNATION_STEPS + 1]
     used = np.unique(steps[np.bincount(spells)[spells] >= 3])
-    bounds, found = (
-        np.searchsorted(steps, used[:, None] + reaches),
-        np.full(len(steps), _USUAL_CYCLE),
-    )
+    bounds = np.searchsorted(steps, used[:, None] + reaches)
+    found = np.full(len(steps), _USUAL_CYCLE)
     for at in range(0, len(bounds), _WINDOWS_AT_ONCE):
         batch = bounds[at : at + _WINDOWS_AT_ONCE]
-        places = batch[:, [1]] + np.arange((batch[:, 4] - batch[:, 1]).max())
-        near = _Sounds(*(column[np.minimum(places, batch[:, [4]] - 1)] for column in sounds))
-        periods = _snoring_periods(near, is_used := places < batch[:, [4]])
+        near, is_used = _rows(sounds, batch[:, 1], batch[:, 4])
+        periods = _snoring_periods(near, is_used)
         if (rest := np.isnan(periods)).any():
             periods[rest] = _pattern_periods(_Sounds(*(own[rest] for own in near)), is_used[rest])
-        for period, (first, _, own, later, _, stop) in zip(
-            periods.tolist(), batch.tolist(), strict=True
-        ):
-            found[own:later] = _whole_cycle(period, *(column[first:stop] for column in sounds))
+        spacings = _spacings(sounds.starts, batch[:, 0], batch[:, 5], periods)
+        may_be_half = (periods <= 1.5 * spacings) & (2 * periods <= _LONGEST_CYCLE)
+        for row in np.flatnonzero(may_be_half):
+            around = (column[batch[row, 0] : batch[row, 5]] for column in sounds)
+            periods[row] = _whole_cycle(periods[row], spacings[row], *around)
+        for period, (own, later) in zip(periods.tolist(), batch[:, 2:4].tolist(), strict=True):
+            found[own:later] = period
     return found
+
+
+def _places(firsts: Array, stops: Array) -> tuple[Array, Array]:
+    """A row of indices for each range, filled up with its last; and which of them are in it."""
+    places = firsts[:, None] + np.arange((stops - firsts).max())
+    return np.minimum(places, stops[:, None] - 1), places < stops[:, None]
+
+
+def _rows(sounds: _Sounds, firsts: Array, stops: Array) -> tuple[_Sounds, Array]:
+    places, is_used = _places(firsts, stops)
+    return _Sounds(*(column[places] for column in sounds)), is_used
+
+
+def _spacings(starts: Array, firsts: Array, stops: Array, periods: Array) -> Array:
+    """In each range of sounds: the mean time from one to the next, where none was missed."""
+    places, is_used = _places(firsts, stops)
+    gaps = np.diff(starts[places])
+    is_unbroken = is_used[:, 1:] & (gaps < 1.5 * periods[:, None])
+    return np.asarray((gaps * is_unbroken).sum(axis=1) / np.maximum(is_unbroken.sum(axis=1), 1))
 
 
 def _medians(values: Array, is_used: Array) -> Array:
@@ -187,17 +215,14 @@ def _pattern_periods(near: _Sounds, is_used: Array) -> Array:
 
 
 def _whole_cycle(
-    period: float, starts: Array, ends: Array, is_snore: Array, levels: Array
+    period: float, spacing: float, starts: Array, ends: Array, is_snore: Array, levels: Array
 ) -> float:
-    """Twice the `period` if that is only from one sound to the next, and the two are halves.
+    """For a `period` that is only the `spacing` of the sounds: twice that if they are halves.
 
     NaN if that cannot be told.
     """
     gaps = starts[1:] - starts[:-1]
     is_unbroken = gaps < 1.5 * period
-    spacing = float(gaps @ is_unbroken) / (int(np.count_nonzero(is_unbroken)) or 1)
-    if period > 1.5 * spacing or 2 * period > _LONGEST_CYCLE:
-        return period
     logs = np.log(np.maximum([gaps, (ends - starts)[:-1]], 0.01))
     traits = np.column_stack([*logs, levels[:-1], is_snore[:-1]])
     if spacing < _SHORTEST_CYCLE or _alternates([traits[a:b] for a, b in runs(is_unbroken)]):
@@ -263,13 +288,11 @@ def _grouped(sounds: _Sounds, spells: Array, periods: Array) -> tuple[Array, Arr
     return edges[:-1], is_linked[edges[:-1], np.diff(edges) - 1]
 
 
-def per_minute(
-    windows: Windows, found: Sequence[Breath], sounds: Sequence[Segment], heard_seconds: Array
-) -> Array:
+def per_minute(windows: Windows, found: Cycles, sounds: Table, heard_seconds: Array) -> Array:
     """60 over the mean length of each window's cycles; NaN where too few keep a rhythm."""
-    linked = [(a.start, a.end, a.snored) for a, b in pairwise(found) if a.end == b.start]
-    starts, ends, snored = np.array(linked).reshape(-1, 3).T
-    edges = np.column_stack(columns(sounds, "start", "end"))
+    linked = np.flatnonzero(found.ends[:-1] == found.starts[1:])
+    starts, ends, snored = (column[linked] for column in found)
+    edges = np.column_stack([sounds.starts, sounds.ends])
     edges = edges[np.lexsort(edges.T[::-1])]
     sounding = covered(np.maximum.accumulate(edges.ravel()).reshape(-1, 2), starts, ends)
     bounds = np.searchsorted((starts + ends) / 2, [windows.starts, windows.ends]).T

@@ -13,7 +13,7 @@ from snorehmm.core import checks
 from snorehmm.core.runtime.arrays import Array
 from snorehmm.core.segments import Segment, Timeline, decibels
 from snorehmm.results.measures.heard import covered
-from snorehmm.results.measures.selection import columns
+from snorehmm.results.measures.selection import Table
 
 # Dafna et al. (2013): under 40, 40 to 55, and over 55 dB.
 SOUND_PRESSURE_EDGES = (40.0, 55.0)
@@ -62,9 +62,9 @@ def levels(snores: Sequence[Segment], calibration: Calibration | None) -> Array:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def equivalent(snores: Sequence[Segment], calibration: Calibration | None) -> float:
+def equivalent(snores: Table, calibration: Calibration | None) -> float:
     """LAeq over the snores' own time."""
-    seconds, values = columns(snores, "duration", "level_dba")
+    seconds, values = snores.ends - snores.starts, snores.weighted_levels
     seconds, values = (own[np.isfinite(values)] for own in (seconds, values))
     if not seconds.any():
         return math.nan
@@ -72,7 +72,7 @@ def equivalent(snores: Sequence[Segment], calibration: Calibration | None) -> fl
 
 
 def exceeded(
-    segments: Sequence[Segment],
+    segments: Table,
     unheard: Array,
     percents: Sequence[float],
     calibration: Calibration | None,
@@ -81,7 +81,7 @@ def exceeded(
 
     A segment counts at its mean level throughout.
     """
-    starts, ends, values = columns(segments, "start", "end", "level_dba")
+    starts, ends, values = segments.starts, segments.ends, segments.weighted_levels
     order = np.argsort(-values)[: np.count_nonzero(~np.isnan(values))]
     passed = np.cumsum((ends - starts - covered(unheard, starts, ends))[order])
     if not (len(passed) and passed[-1] > 1e-6):

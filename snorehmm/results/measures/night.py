@@ -1,9 +1,11 @@
 """A timeline, and which of its classes count as snores, breaths and silence in the measures."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 from operator import attrgetter
 
 import numpy as np
@@ -24,10 +26,16 @@ from snorehmm.core.segments import (
     is_of,
 )
 from snorehmm.results.measures import breathing, windows
-from snorehmm.results.measures.breathing import Breath
 from snorehmm.results.measures.heard import covered, unheard_spans
 from snorehmm.results.measures.pauses import SHORTEST_PAUSE, Followed, Pause, followed
-from snorehmm.results.measures.selection import Names, as_names, columns, has_class, of_class
+from snorehmm.results.measures.selection import (
+    Names,
+    Table,
+    as_names,
+    has_class,
+    known_names,
+    of_class,
+)
 from snorehmm.results.measures.windows import Windows
 
 
@@ -45,13 +53,17 @@ class Measures:
         return of_class(self.timeline, self.snore, "snore= (--snore)")
 
     @cached_property
+    def snore_table(self) -> Table:
+        return Table.of(self.snores) if self.timeline.set_aside else self.everything[self._is_snore]
+
+    @cached_property
     def unheard(self) -> Array:
         return unheard_spans(self._whole.segments)
 
-    @property
-    def everything(self) -> Sequence[Segment]:
+    @cached_property
+    def everything(self) -> Table:
         """With what was set aside."""
-        return self._whole.segments
+        return Table.of(self._whole.segments)
 
     @property
     def heard_seconds(self) -> float:
@@ -60,8 +72,8 @@ class Measures:
 
     @property
     def snore_index(self) -> float:
-        count, seconds = len(self.snores), self.heard_seconds
-        return 3600 * count / seconds if seconds > 0 else math.nan
+        snores, seconds = len(self.snores), self.heard_seconds
+        return 3600 * snores / seconds if seconds > 0 else math.nan
 
     @property
     def knows_breath(self) -> bool:
@@ -79,16 +91,16 @@ class Measures:
         return Windows.over(self.timeline.start, self.timeline.end, window, step)
 
     def frequency(self, spans: Windows) -> Array:
-        return windows.per_minute(spans, self.snores, self.unheard)
+        return windows.per_minute(spans, self.snore_table, self.unheard)
 
     def loudness(self, spans: Windows) -> tuple[Array, Array]:
-        breaths = of_class(self._whole, self.breath, "breath=")
-        return windows.relative_level(spans, self.snores, breaths, self._quiet)
+        breaths = self.everything[self._is_of(self.breath, "breath=")]
+        return windows.relative_level(spans, self.snore_table, breaths, self._quiet)
 
     @cached_property
     def room_level(self) -> float:
         """The level, in dBFS, that the silences have for half of their time."""
-        levels, starts, ends = columns(self._quiet, "level_db", "start", "end")
+        levels, starts, ends = self._quiet.levels, self._quiet.starts, self._quiet.ends
         heard = (order := np.argsort(levels))[np.isfinite(levels[order])]
         seconds = np.cumsum((ends - starts)[heard])
         return (
@@ -96,26 +108,24 @@ class Measures:
         )
 
     def followed(self, shortest: float = SHORTEST_PAUSE) -> Followed:
-        cast = {*as_names(self.snore), *as_names(self.silence), *as_names(self.breath), PAUSE}
+        named = {*as_names(self.snore), *as_names(self.silence), *as_names(self.breath), PAUSE}
         others = [
             # A partner's snore may hide the sleeper's breath, however faint it is.
             replace(s, level_db=math.nan) if s.label == NOT_SLEEPER else s
-            for s in self._whole.segments
-            if s.label not in cast and s.kind not in cast
+            for s in self.everything.segments[~self._is_among(named)]
         ]
-        sounds = sorted(self._all_snores + self._breaths, key=attrgetter("start"))
-        return followed(sounds, others, self._quiet, self.unheard, shortest)
+        return followed(self._breathing[0], others, self._quiet, self.unheard, shortest)
 
     def pauses(self, shortest: float = SHORTEST_PAUSE) -> list[Pause]:
         return self.followed(shortest).pauses
 
     @cached_property
-    def cycles(self) -> list[Breath]:
-        return breathing.cycles(self._all_snores, self._breaths, self.unheard)
+    def cycles(self) -> breathing.Cycles:
+        return breathing.cycles(*self._breathing, self.unheard)
 
     def breathing_rate(self, spans: Windows) -> Array:
-        sounds = self._all_snores + self._breaths
-        return breathing.per_minute(spans, self.cycles, sounds, spans.heard_seconds(self.unheard))
+        heard = spans.heard_seconds(self.unheard)
+        return breathing.per_minute(spans, self.cycles, self._breathing[0], heard)
 
     def lights_out(self, off: Moment | None, on: Moment | None) -> "Measures":
         """Between two moments. A snore or cough that one of them cuts counts by its midpoint."""
@@ -140,18 +150,39 @@ class Measures:
         )
 
     @cached_property
-    def _all_snores(self) -> list[Segment]:
-        return of_class(self._whole, self.snore, "snore= (--snore)")
+    def _classes(self) -> tuple[list[tuple[str, str]], Array]:
+        """Each pair of label and kind that occurs, and which of them each segment has."""
+        numbers: dict[tuple[str, str], int] = defaultdict(count().__next__)
+        pairs = map(attrgetter("label", "kind"), self._whole.segments)
+        of_segments = np.fromiter(map(numbers.__getitem__, pairs), int)
+        return list(numbers), of_segments
+
+    def _is_among(self, names: Collection[str]) -> Array:
+        """For each row of `everything`, whether its label or its kind is among `names`."""
+        pairs, of_segments = self._classes
+        is_named = np.array([label in names or kind in names for label, kind in pairs], bool)
+        return np.asarray(is_named[of_segments])
+
+    def _is_of(self, names: Names, option: str) -> Array:
+        return self._is_among(known_names(self.timeline, names, option))
+
+    @property
+    def _is_snore(self) -> Array:
+        return self._is_of(self.snore, "snore= (--snore)")
 
     @cached_property
-    def _breaths(self) -> list[Segment]:
-        return of_class(self._whole, self.breath, "breath=") if self.knows_breath else []
+    def _breathing(self) -> tuple[Table, Array]:
+        """The snores and breaths in order, and which of them are snores."""
+        snores = np.flatnonzero(self._is_snore)
+        breaths = self._is_of(self.breath if self.knows_breath else (), "breath=")
+        rows = np.append(snores, np.flatnonzero(breaths))
+        order = np.argsort(self.everything.starts[rows], kind="stable")
+        return self.everything[rows[order]], order < len(snores)
 
     @cached_property
-    def _quiet(self) -> list[Segment]:
-        if self.silence == SILENCE and not has_class(self.timeline, SILENCE):
-            return []
-        return of_class(self._whole, self.silence, "silence=")
+    def _quiet(self) -> Table:
+        is_known = self.silence != SILENCE or has_class(self.timeline, SILENCE)
+        return self.everything[self._is_of(self.silence if is_known else (), "silence=")]
 
 
 def seconds_between(

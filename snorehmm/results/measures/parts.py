@@ -24,7 +24,7 @@ from snorehmm.core.segments import (
 from snorehmm.results.measures.heard import covered
 from snorehmm.results.measures.intensity import Calibration, calibration_of, offset_of
 from snorehmm.results.measures.night import Measures
-from snorehmm.results.measures.selection import columns, midpoints
+from snorehmm.results.measures.selection import midpoints
 from snorehmm.results.measures.windows import mean_level
 
 UNLABELLED = "unlabelled"
@@ -91,23 +91,22 @@ def by_stage(night: Timeline, stages: Timeline) -> dict[str, tuple[Timeline, flo
 def epoch_columns(
     night: Measures, seconds: float, stages: Timeline | None, calibration: Calibration | None
 ) -> dict[str, Any]:
-    spans, snores = night.windows(seconds, seconds), night.snores
-    middles, heard = midpoints(snores), spans.heard_seconds(night.unheard)
-    starts, ends = columns(snores, "start", "end")
+    spans, snores = night.windows(seconds, seconds), night.snore_table
+    middles, heard = snores.midpoints, spans.heard_seconds(night.unheard)
     table = {
         "start": spans.starts,
         "end": spans.ends,
         "heard_seconds": heard.round(9),
         "snore_count": spans.sums(middles, np.ones(len(snores))).astype(int),
         "snore_index": 60 * night.frequency(spans),
-        "snore_seconds": spans.sums(middles, ends - starts),
+        "snore_seconds": spans.sums(middles, snores.ends - snores.starts),
         "snore_level_db": mean_level(spans, snores),
         "breathing_rate": night.breathing_rate(spans),
     }
     pauses, followed = night.followed()
     edges = np.reshape([(pause.start, pause.end) for pause in pauses], (-1, 2))
     offset = offset_of(calibration_of(night.timeline, calibration)) or 0
-    weighted = [replace(s, level_db=s.level_dba) for s in snores]
+    weighted = replace(snores, levels=snores.weighted_levels)
     table["snore_level_db"] += offset
     table |= {
         "snore_laeq": mean_level(spans, weighted) + offset,

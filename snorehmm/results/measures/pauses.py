@@ -18,7 +18,7 @@ import numpy as np
 from snorehmm.core.runtime.arrays import Array
 from snorehmm.core.segments import Segment, united
 from snorehmm.results.measures.heard import covered
-from snorehmm.results.measures.selection import columns
+from snorehmm.results.measures.selection import Table
 
 SHORTEST_PAUSE, LONGEST_PAUSE = 10.0, 120.0
 _ROUNDING = 1e-9
@@ -74,19 +74,21 @@ class Followed(NamedTuple):
 class _Breathing:
     """The snores and breaths of a night, in order, with how far each stands over the room."""
 
-    def __init__(self, sounds: Sequence[Segment], quiet: Sequence[Segment]) -> None:
-        names = "start", "end", "level_db", "level_dba", "confidence"
-        self.starts, ends, self.levels, weighted, confidences = columns(sounds, *names)
-        self.ends = np.maximum.accumulate(ends)
+    def __init__(self, sounds: Table, quiet: Table) -> None:
+        self.starts, self.levels = sounds.starts, sounds.levels
+        self.ends = np.maximum.accumulate(sounds.ends)
         # A breath is high in pitch, so it may stand out from a hum only once A-weighted.
         with np.errstate(invalid="ignore"):
             excess = np.fmax(
-                *(np.array([self.levels, weighted]) - _room_levels(quiet, self.starts))
+                *(
+                    np.array([self.levels, sounds.weighted_levels])
+                    - _room_levels(quiet, self.starts)
+                )
             )
         # Without the room's own power, levels near the room keep their true differences.
         self.over_room = 10 * np.log10(np.maximum(10 ** (np.minimum(excess, 200) / 10) - 1, 0.1))
         # What a person marked or checked is never doubted.
-        self.clear = np.flatnonzero(~((excess <= _FAINT_DB) & (confidences < 1)))
+        self.clear = np.flatnonzero(~((excess <= _FAINT_DB) & (sounds.confidences < 1)))
 
     def usual(self, start: float, end: float) -> tuple[float, float]:
         """The usual breath around a gap: its level, and that over the room."""
@@ -116,9 +118,9 @@ class _Breathing:
         return max(before, after) >= _FAR_OVER_DB or is_steady
 
 
-def _room_levels(quiet: Sequence[Segment], times: Array) -> Array:
+def _room_levels(quiet: Table, times: Array) -> Array:
     """(2, times): the plain and the A-weighted level of the silence around each time."""
-    starts, ends, *levels = columns(quiet, "start", "end", "level_db", "level_dba")
+    starts, ends, levels = quiet.starts, quiet.ends, (quiet.levels, quiet.weighted_levels)
     kept = np.flatnonzero(np.isfinite(levels[0]) & (ends > starts))
     if not len(kept):
         return np.full((2, len(times)), np.nan)
@@ -132,9 +134,9 @@ def _room_levels(quiet: Sequence[Segment], times: Array) -> Array:
 
 
 def followed(
-    breathing: Sequence[Segment],
+    breathing: Table,
     others: Sequence[Segment],
-    quiet: Sequence[Segment],
+    quiet: Table,
     unheard: Array,
     shortest: float = SHORTEST_PAUSE,
 ) -> Followed:
@@ -157,7 +159,7 @@ def followed(
             usual = night.usual(*gap)[0]
             for start, end, sound in interruptions.pieces(*gap, edge):
                 if end - start >= shortest - _ROUNDING:
-                    level = (sound or breathing[first]).level_db
+                    level = (sound or breathing.segments[first]).level_db
                     pauses.append(Pause(start, end, level - usual))
             stops.append((ends[at], starts[at + 1]))
     breaks = 1 + np.flatnonzero((lengths >= SHORTEST_PAUSE - _ROUNDING) | is_lost)
@@ -186,21 +188,19 @@ def _unbreathed(
 class _Interruptions:
     """The other sounds, which part a gap if they are long and loud enough."""
 
-    def __init__(self, others: Sequence[Segment], quiet: Sequence[Segment]) -> None:
+    def __init__(self, others: Sequence[Segment], quiet: Table) -> None:
         self._sounds = [s for s in others if s.end - s.start >= _CLICK_SECONDS]
         self._starts = [s.start for s in self._sounds]
         self._ends = list(accumulate((s.end for s in self._sounds), max))
-        self._quiet, self._quiet_starts = quiet, [s.start for s in quiet]
+        self._quiet = quiet
 
     def pieces(
         self, start: float, end: float, edge_level: float
     ) -> Iterator[tuple[float, float, Segment | None]]:
         """Each quiet piece of a gap, with the other sound that ends it, if one does."""
         faint = edge_level - _BELOW_EDGES_DB
-        silences = self._quiet[
-            bisect_left(self._quiet_starts, start) : bisect_left(self._quiet_starts, end)
-        ]
-        if silences:
+        silences = self._quiet.segments[slice(*self._quiet.starts.searchsorted([start, end]))]
+        if len(silences):
             faint = max(faint, max(silences, key=lambda s: s.duration).level_db + _AUDIBLE_DB)
         for sound in self._sounds[bisect_right(self._ends, start) : bisect_left(self._starts, end)]:
             if not sound.level_db < faint:

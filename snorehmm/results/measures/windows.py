@@ -1,7 +1,6 @@
 """Measures over sliding windows."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +8,8 @@ import numpy as np
 from snorehmm.core import checks
 from snorehmm.core.errors import InvalidValueError
 from snorehmm.core.runtime.arrays import Array
-from snorehmm.core.segments import Segment
 from snorehmm.results.measures.heard import covered
-from snorehmm.results.measures.selection import columns, midpoints
+from snorehmm.results.measures.selection import Table
 
 _MOST_WINDOWS = 10_000_000
 
@@ -49,26 +47,26 @@ class Windows:
         return np.where(bounds[0] < bounds[1], sums, 0.0)
 
 
-def per_minute(windows: Windows, snores: Sequence[Segment], unheard: Array) -> Array:
+def per_minute(windows: Windows, snores: Table, unheard: Array) -> Array:
     """Per minute that was heard; NaN where none was."""
     seconds = windows.heard_seconds(unheard)
     return np.asarray(
         60
-        * windows.sums(midpoints(snores), np.ones(len(snores)))
+        * windows.sums(snores.midpoints, np.ones(len(snores)))
         / np.where(seconds > 1e-6, seconds, np.nan)
     )
 
 
-def mean_level(windows: Windows, segments: Sequence[Segment]) -> Array:
-    """The level, in dB, of each window's segments played end to end. NaN without any."""
-    heard = [segment for segment in segments if math.isfinite(segment.level_db)]
-    return _mean_level(windows, *columns(heard, "start", "end", "level_db"))
+def mean_level(windows: Windows, sounds: Table) -> Array:
+    """The level, in dB, of each window's sounds played end to end. NaN without any."""
+    heard = sounds[np.isfinite(sounds.levels)]
+    return _mean_level(windows, heard.starts, heard.ends, heard.levels)
 
 
-def background_level(windows: Windows, segments: Sequence[Segment]) -> Array:
+def background_level(windows: Windows, silences: Table) -> Array:
     """Like `mean_level`, but a long silence counts in every window that it reaches."""
-    heard = [segment for segment in segments if math.isfinite(segment.level_db)]
-    starts, ends, levels = columns(heard, "start", "end", "level_db")
+    heard = silences[np.isfinite(silences.levels)]
+    starts, ends, levels = heard.starts, heard.ends, heard.levels
     edges = np.union1d(windows.starts, windows.ends)
     firsts = np.searchsorted(edges, starts, "right")
     counts = 1 + np.maximum(np.searchsorted(edges, ends) - firsts, 0)
@@ -88,10 +86,7 @@ def _mean_level(windows: Windows, starts: Array, ends: Array, levels: Array) -> 
 
 
 def relative_level(
-    windows: Windows,
-    snores: Sequence[Segment],
-    breaths: Sequence[Segment],
-    background: Sequence[Segment],
+    windows: Windows, snores: Table, breaths: Table, background: Table
 ) -> tuple[Array, Array]:
     """Snores over breaths in dB, and where the background stood in for inaudible breaths."""
     reference = mean_level(windows, breaths)
