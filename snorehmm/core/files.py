@@ -13,8 +13,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, BinaryIO, TypeAlias, TypeGuard, cast
 
-import chardet
-
 from snorehmm.core.errors import (
     ExistingFileError,
     FileAccessError,
@@ -96,6 +94,8 @@ def text_of(
     warns: bool = True,
 ) -> str:
     """A file's text, with plain newlines. Every reader of text uses this."""
+    import chardet  # Slow to import, and `segment` reads no text.
+
     chosen = (
         encoding
         or chardet.detect(data, max_bytes=len(data) or 1, include_encodings=_ENCODINGS)["encoding"]

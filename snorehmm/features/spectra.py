@@ -5,7 +5,6 @@ from enum import IntEnum
 from functools import lru_cache
 
 import numpy as np
-from python_speech_features import get_filterbanks
 
 from snorehmm.core.runtime.arrays import Array
 from snorehmm.core.runtime.jit import kernel, summing_kernel
@@ -15,6 +14,7 @@ from snorehmm.core.runtime.stages import Blocks
 from snorehmm.core.segments import decibels
 from snorehmm.features.filterbank import FilterBank
 from snorehmm.features.flutter import FLUTTER_STRIDE, FLUTTER_VALUES, FlutterMeter
+from snorehmm.features.mel import mel_filters
 from snorehmm.features.own import Columns, own_values
 from snorehmm.features.settings import FeatureSettings, Grid
 from snorehmm.features.weighting import bin_weights
@@ -137,12 +137,12 @@ class Analyser:
         size, filters = grid.fft_size, settings.filters
 
         rows = [
-            get_filterbanks(filters, size, grid.rate, *settings.band or ()),
+            mel_filters(filters, size, grid.rate, settings.band),
             np.ones((1, size // 2 + 1)),
         ]
         self.flutter = FlutterMeter(grid, CHUNK_FRAMES + 1) if detail >= Detail.FLUTTER else None
         if detail >= Detail.BANDS:
-            rows.append(get_filterbanks(CONTEXT_BANDS, size, grid.rate))
+            rows.append(mel_filters(CONTEXT_BANDS, size, grid.rate))
         rows.append(bin_weights(grid, self._taper, settings.pre_emphasis)[None])
         self.bank = FilterBank(
             np.vstack(rows) / size, self._taper, grid.step, settings.pre_emphasis

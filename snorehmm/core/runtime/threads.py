@@ -10,10 +10,10 @@ from itertools import islice
 from queue import SimpleQueue
 from typing import Any, TypeAlias, TypeVar
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from snorehmm.core import checks
+from snorehmm.core.runtime.memory import keep_large_buffers
 
 DEFAULT_MOST_THREADS = 4
 Item = TypeVar("Item")
@@ -66,11 +66,6 @@ class _SerialBlas:
 serial_blas = _SerialBlas()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=serial_blas.renew_lock)
-
-
-def keep_large_buffers() -> None:
-    """Once it has freed a large block, glibc keeps our buffers instead of mapping each anew."""
-    np.empty(24 << 20, np.uint8)
 
 
 def thread_count(threads: int | None) -> int:

@@ -15,6 +15,7 @@ import av
 import numpy as np
 
 from snorehmm.core.errors import AudioError
+from snorehmm.core.runtime.memory import release_freed
 from snorehmm.io.audio.arrays import full_scale_floats
 from snorehmm.io.audio.source import BLOCK_SECONDS, Block, check_limits
 
@@ -77,7 +78,10 @@ def _frames(track: Track) -> Iterator[Any]:
     # One thread only: a child that is forked meanwhile would wait for ever to join any others.
     graph.threads = 1
     try:
+        # Opening a night's M4A builds its index twice over, and then frees one copy.
+        release_freed()
         sink = _sink(graph, track)
+        release_freed()
         while True:
             yield sink.pull()
     except av.EOFError:

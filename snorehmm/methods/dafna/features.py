@@ -3,13 +3,13 @@
 import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
-from python_speech_features import get_filterbanks
 from scipy.linalg import solve_toeplitz
 from scipy.ndimage import uniform_filter1d
 from scipy.special import expit
 
 from snorehmm.core.runtime.arrays import Array
 from snorehmm.features.burg import first_peaks
+from snorehmm.features.mel import mel_filters
 from snorehmm.methods.dafna.events import FRAME_RATE, STEP
 from snorehmm.methods.detectors.base import RATE
 
@@ -22,7 +22,7 @@ FAMILIES = {
     "spectral dynamics": 9,
 }
 _WINDOW, _LPC_ORDER = 1024, 12
-_FILTERS = get_filterbanks(24, _WINDOW, RATE)
+_FILTERS = mel_filters(24, _WINDOW, RATE)
 _HERTZ = np.fft.rfftfreq(_WINDOW, 1 / RATE)
 _SUB_BANDS = np.searchsorted(_HERTZ, [0, 125, 250, 500, 1000, 2000, 4000, 6000])
 _TAPER = np.hanning(_WINDOW).astype(np.float32)

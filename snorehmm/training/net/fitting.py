@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from snorehmm.core.runtime.arrays import Array
-from snorehmm.core.runtime.threads import keep_large_buffers
+from snorehmm.core.runtime.memory import keep_large_buffers
 from snorehmm.features.convnet.layers import ALL_BANDS, Affine, Architecture, ConvNet, LayerShape
 from snorehmm.training.data.pieces import UNLABELLED
 from snorehmm.training.net.examples import Batches

@@ -1,0 +1,19 @@
+"""Two hints to glibc's allocator. With any other, they do nothing."""
+
+import ctypes
+import sys
+
+import numpy as np
+
+_TRIM = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+
+
+def keep_large_buffers() -> None:
+    """Once it has freed a large block, glibc keeps our buffers instead of mapping each anew."""
+    np.empty(24 << 20, np.uint8)
+
+
+def release_freed() -> None:
+    """Gives freed memory back to the system, after a step that briefly needed much of it."""
+    if _TRIM:
+        _TRIM(0)
