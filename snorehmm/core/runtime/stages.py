@@ -72,7 +72,7 @@ class Map:
     """
 
     def __init__(
-        self, function: Callable[[Any], Any], pool: Executor | None = None, depth: int = 8
+        self, function: Callable[[Any], Any], pool: Executor | None = None, depth: int = 4
     ) -> None:
         self._function, self._pool, self._depth = function, pool, depth
         self._pending: deque[tuple[Any, Future[Any]]] = deque()

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from snorehmm.core.runtime.arrays import Array
+from snorehmm.decoding.sleepers.features import group_means
 from snorehmm.decoding.sleepers.tracks import SLICE_SECONDS, Track
 from snorehmm.results.alignment import ClockMap
 
@@ -34,6 +35,7 @@ _CONVINCING_EXCERPTS, _CONVINCING_CORRELATION, _CONVINCING_LEAD = 40, 0.85, 0.08
 _HINT_SECONDS, _HINT_GAIN = 120, 1.2
 # An excerpt has sound if its onsets have this much energy. One faint snore gives about as much.
 _LEAST_ENERGY = 8.0
+_ROWS_AT_ONCE = 4096
 
 
 class Match(NamedTuple):
@@ -83,8 +85,7 @@ def aligned(short: Array, long: Array, hint: float | None) -> Match | None:
 
 def band_groups(track: Track) -> Array:
     """(groups of bands, slices): the power over the room's."""
-    ratios = (track.spectra[:, 0] / track.noise[0]).reshape(len(track.spectra), _BAND_GROUPS, -1)
-    return np.ascontiguousarray(ratios.mean(axis=2).T)
+    return np.ascontiguousarray(group_means(track.spectra[:, 0] / track.noise[0], _BAND_GROUPS).T)
 
 
 def onsets(power: Array) -> Array:
@@ -243,7 +244,8 @@ def _correlations_along(
     clock: ClockMap, short: Array, long: Array, starts: Array, size: int
 ) -> Array:
     """For each excerpt in which both recordings have sound."""
-    moved, is_shared = _resampled(long.T, clock(np.arange(short.shape[1])))
+    moved = np.empty(short.shape[::-1], long.dtype)
+    is_shared = _resample(long.T, clock(np.arange(short.shape[1])), moved)
     own, other = short * is_shared, moved.T
     energies = np.array([_energies(side, starts, size) for side in (own, other)])
     running = np.append(0, np.cumsum((own * other).sum(axis=0), dtype=np.float64))
@@ -265,16 +267,21 @@ def _lead(clock: ClockMap, short: Array, long: Array, starts: Array, size: int) 
     return float(np.mean(leads)) if leads else 0.0
 
 
-def _resampled(rows: Array, places: Array) -> tuple[Array, Array]:
-    """`rows` at fractional `places`, and whether each was recorded. The others are zero."""
+def _resample(rows: Array, places: Array, out: Array) -> Array:
+    """Fills `out` with `rows` at fractional `places`, and says which were recorded.
+
+    The others are zero.
+    """
     is_running = np.diff(places, append=np.inf) > 0.5
     is_inside = (places > -0.5) & (places < len(rows) - 0.5) & is_running
     before = np.clip(np.floor(places).astype(int), 0, len(rows) - 1)
+    after = np.minimum(before + 1, len(rows) - 1)
     share = np.clip(places - before, 0, 1).astype(np.float32)[:, None]
-    found = rows[before] * (1 - share)
-    found += rows[np.minimum(before + 1, len(rows) - 1)] * share
-    found[~is_inside] = 0
-    return found, is_inside
+    for at in range(0, len(places), _ROWS_AT_ONCE):
+        part = slice(at, at + _ROWS_AT_ONCE)
+        out[part] = rows[before[part]] * (1 - share[part]) + rows[after[part]] * share[part]
+    out[~is_inside] = 0
+    return np.asarray(is_inside)
 
 
 def with_other_phone(own: Track, other: Track, clock: ClockMap | None) -> Track:
@@ -282,5 +289,5 @@ def with_other_phone(own: Track, other: Track, clock: ClockMap | None) -> Track:
     spectra = np.pad(own.spectra, ((0, 0), (0, 1), (0, 0)))
     if clock is not None:
         middles = (np.arange(len(own.spectra)) + 0.5) * SLICE_SECONDS
-        spectra[:, 1] = _resampled(other.spectra[:, 0], clock(middles) / SLICE_SECONDS - 0.5)[0]
+        _resample(other.spectra[:, 0], clock(middles) / SLICE_SECONDS - 0.5, spectra[:, 1])
     return Track(own.timeline, spectra)

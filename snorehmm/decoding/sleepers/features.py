@@ -20,6 +20,12 @@ def _cosines() -> Array:
     return np.cos(np.outer(np.arange(BANDS) + 0.5, np.arange(CEPSTRA)) * np.pi / BANDS) / BANDS
 
 
+def group_means(values: Array, groups: int) -> Array:
+    """Of neighbouring bands. `mean` is several times slower over so short an axis."""
+    size = BANDS // groups
+    return np.asarray(sum(values[..., band::size] for band in range(size)) / size)
+
+
 def timbre(spectra: Array, noise: Array) -> Array:
     """(..., `CEPSTRA`) of the recording's own sound, in about decibels. The first is its level.
 
@@ -42,10 +48,7 @@ def place(spectra: Array, noise: Array) -> Array:
     if spectra.shape[-2] == 1:
         return np.empty((*spectra.shape[:-2], 0))
     scale = np.array([*noise[:2], *[np.sqrt(noise[0] * noise[1])] * (len(noise) - 2)])
-    grouped = (
-        (spectra / scale).reshape(*spectra.shape[:-1], _GROUPS, BANDS // _GROUPS).mean(axis=-1)
-    )
-    first, second, *cross = np.moveaxis(grouped, -2, 0)
+    first, second, *cross = np.moveaxis(group_means(spectra / scale, _GROUPS), -2, 0)
     first, second = first + 1, second + 1
     # Ten times coherence varies about as much as decibels do.
     coherence = [10 * part / np.sqrt(first * second) for part in cross]

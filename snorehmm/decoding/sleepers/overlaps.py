@@ -5,15 +5,15 @@ small net learns from those who is snoring in each slice, and each sleeper's sno
 decoded apart, with their own durations and breathing period.
 """
 
-from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
 from snorehmm.core.runtime.arrays import Array
-from snorehmm.core.segments import Segment, decibels
+from snorehmm.core.segments import Segment
 from snorehmm.decoding.sleepers import features, rhythm
 from snorehmm.decoding.sleepers.attribution import FEWEST_SNORES, fewer
 from snorehmm.decoding.sleepers.owners import is_shared
@@ -40,7 +40,7 @@ _NO_SNORE = 2.0
 _LEAST_SHARE = 0.15
 # A snore is a solo if the other's share of its power is under this, or under the median.
 _PURE_SHARE = 0.05
-_BETWEEN_SLICES = 25
+_BETWEEN_SLICES, _SLICES_AT_ONCE = 25, 10_000
 # Fewer snores than this without the other phone are not worth fitting another net.
 _FEWEST_UNSHARED = 6
 
@@ -58,22 +58,30 @@ def parted(track: Track, probabilities: Array) -> tuple[Array, list[list[Segment
     While the other phone was off, every snore would seem nearest to this one. Those snores are
     therefore parted as if the recording were mono.
     """
+    everywhere, nobody = np.ones(len(probabilities), bool), [np.empty(0)] * 2
     if track.spectra.shape[1] != 2 or (shared := is_shared(track, track.snores)).all():
-        return _parted(track, probabilities)
+        return _parted(track, probabilities, everywhere, nobody)
     is_mixed = np.zeros(len(shared), bool)
-    in_both = replace(track.timeline, segments=tuple(compress(track.snores, shared)))
-    is_mixed[shared], found = _parted(Track(in_both, track.spectra), probabilities[shared])
+    in_both = Track(
+        replace(track.timeline, segments=tuple(compress(track.snores, shared))), track.spectra
+    )
+    is_mixed[shared], found = _parted(in_both, probabilities[shared], everywhere[shared], nobody)
     if np.sum(~shared) >= _FEWEST_UNSHARED:
-        in_mono, more = _parted(Track(track.timeline, track.spectra[:, :1]), probabilities)
-        is_mixed[~shared] = in_mono[~shared]
+        mono = Track(track.timeline, track.spectra[:, :1])
+        in_mono, more = _parted(mono, probabilities, ~shared, list(map(midpoints, found)))
+        is_mixed |= in_mono
         for own, extra in zip(found, more, strict=True):
             own += compress(extra, ~is_shared(track, extra))
     return is_mixed, found
 
 
-def _parted(track: Track, probabilities: Array) -> tuple[Array, list[list[Segment]]]:
-    """One sleeper may have been given every merged snore of a stretch, so a first pass over the
-    whole night looks for the other in them.
+def _parted(
+    track: Track, probabilities: Array, is_wanted: Array, known: list[Array]
+) -> tuple[Array, list[list[Segment]]]:
+    """As `parted`, for the wanted snores. `known` are each sleeper's times among the others.
+
+    One sleeper may have been given every merged snore of a stretch, so a first pass looks for the
+    other in all of them.
     """
     snores, owners = track.snores, probabilities >= 0.5
     if fewer(probabilities) < FEWEST_SNORES:
@@ -83,17 +91,18 @@ def _parted(track: Track, probabilities: Array) -> tuple[Array, list[list[Segmen
     def to_other(times: list[Array]) -> Array:
         return np.where(owners, *(_distances(middles, own) for own in times))
 
-    times = [middles[owners == who] for who in (0, 1)]
+    times = [np.sort(np.append(middles[owners == who], known[who])) for who in (0, 1)]
     solos = _solos(snores, owners, to_other(times), _is_pure(track, owners))
-    for who, found in enumerate(_apart(track, solos, snores, 0)):
-        new = midpoints(found)
+    for who, found in enumerate(_apart(track, solos, list(compress(snores, is_wanted)))):
+        new = (SLICE_SECONDS * found.spans).round(2).clip(0, track.timeline.end).mean(axis=1)
         gaps = np.diff(new, prepend=-np.inf, append=np.inf)
         times[who] = np.sort(np.append(times[who], new[np.minimum(gaps[1:], gaps[:-1]) < _REACH]))
-    is_mixed = to_other(times) < _REACH
+    is_mixed = is_wanted & (to_other(times) < _REACH)
     if not is_mixed.any():
         return is_mixed, [[], []]
     solos = _solos(snores, owners, to_other(times), np.ones(len(snores), bool))
-    return is_mixed, _apart(track, solos, list(compress(snores, is_mixed)), _LEAST_SHARE)
+    mixed = list(compress(snores, is_mixed))
+    return is_mixed, [_measured(track, mixed, found) for found in _apart(track, solos, mixed)]
 
 
 def _is_pure(track: Track, owners: Array) -> Array:
@@ -115,40 +124,53 @@ def _solos(
     return solos
 
 
-def _apart(
-    track: Track, solos: list[list[Segment]], mixed: list[Segment], least_share: float
-) -> list[list[Segment]]:
-    """Each sleeper's snores among `mixed`."""
-    from scipy.special import expit
+class _Found(NamedTuple):
+    """One sleeper's snores as rows of first and stop slices, and two log odds for every slice."""
 
+    spans: Array
+    snoring: Array
+    louder: Array
+
+
+def _apart(track: Track, solos: list[list[Segment]], mixed: list[Segment]) -> list[_Found]:
+    """Each sleeper's snores among `mixed`."""
     log_odds_of, wanted = _classifier(track, solos), np.flatnonzero(_mask(track, mixed))
     log_odds = np.full((len(track.spectra), 4), -2 * _MOST_LOG_ODDS, np.float32)
-    for part in np.array_split(wanted, 1 + len(wanted) // 10_000):
-        log_odds[part] = log_odds_of(track.spectra[_around(track, part)])
+    for part in np.array_split(wanted, 1 + len(wanted) // _SLICES_AT_ONCE):
+        log_odds[part] = log_odds_of(_around(track, part))
     log_odds[~_mask(track, track.snores), :2] -= _NO_SNORE
+    return [
+        _Found(_decoded(log_odds[:, who], wanted, solos[who]), *log_odds.T[who::2])
+        for who in (0, 1)
+    ]
+
+
+def _measured(track: Track, mixed: list[Segment], found: _Found) -> list[Segment]:
+    """The decoder measured the merged snores, so levels and confidences are shares of theirs."""
+    from scipy.special import expit
+
+    def means(values: Array, spans: Array) -> Array:
+        sums = np.add.reduceat(np.append(values, 0), spans.ravel(), dtype=np.float64)[::2]
+        return np.asarray(sums / np.diff(spans)[:, 0])
+
     power = track.spectra[:, : 2 if track.spectra.shape[1] == 4 else 1].sum(axis=(1, 2)) + 1e-30
-    starts, found = [s.start for s in mixed], [list[Segment](), list[Segment]()]
-    parts = list(map(slice, *track.edges(mixed)))
-    for who, own in enumerate(found):
-        is_snoring, is_louder = expit(log_odds[:, who]), expit(log_odds[:, 2 + who])
-        for first, stop in _decoded(log_odds[:, who], wanted, solos[who]):
-            own_power = float(power[first:stop] @ is_louder[first:stop])
-            if own_power < least_share * power[first:stop].sum():
-                continue
-            # The decoder measured the merged snore, so levels are taken relative to it.
-            at = max(0, bisect_right(starts, SLICE_SECONDS * (first + stop) / 2) - 1)
-            merged = mixed[at]
-            gain = decibels(own_power / (stop - first) / float(power[parts[at]].mean()))
-            snore = replace(
-                merged,
-                start=round(SLICE_SECONDS * first, 2),
-                end=min(round(SLICE_SECONDS * stop, 2), track.timeline.end),
-                level_db=merged.level_db + gain,
-                level_dba=merged.level_dba + gain,
-                confidence=merged.confidence * float(is_snoring[first:stop].mean()),
-            )
-            own.append(snore)
-    return found
+    own_power = means(power * expit(found.louder), found.spans)
+    is_kept = own_power >= _LEAST_SHARE * means(power, found.spans)
+    spans, starts = found.spans[is_kept], [s.start for s in mixed]
+    merged = np.searchsorted(starts, SLICE_SECONDS * spans.mean(axis=1), "right").clip(1) - 1
+    gains = 10 * np.log10(own_power[is_kept] / means(power, track.edges(mixed).T)[merged])
+    rows = SLICE_SECONDS * spans, merged, gains, means(expit(found.snoring), spans)
+    return [
+        replace(
+            mixed[at],
+            start=round(start, 2),
+            end=min(round(end, 2), track.timeline.end),
+            level_db=mixed[at].level_db + gain,
+            level_dba=mixed[at].level_dba + gain,
+            confidence=mixed[at].confidence * certainty,
+        )
+        for (start, end), at, gain, certainty in zip(*(own.tolist() for own in rows), strict=True)
+    ]
 
 
 def _mask(track: Track, sounds: list[Segment], margin: int = 0) -> Array:
@@ -164,9 +186,7 @@ def _around(track: Track, slices: Array) -> Array:
 
 
 def _classifier(track: Track, solos: list[list[Segment]]) -> Callable[[Array], Array]:
-    """From (slices, context, planes, bands) to log odds: that each sleeper snores, and that
-    each is the louder.
-    """
+    """From rows of `_around` to log odds: that each sleeper snores, and that each is the louder."""
     from scipy.special import logit
     from sklearn.neural_network import MLPClassifier
 
@@ -203,14 +223,16 @@ def _classifier(track: Track, solos: list[list[Segment]]) -> Callable[[Array], A
     for _ in range(_EPOCHS):  # `fit` would warn that it has not converged.
         net.partial_fit(rows, wanted, classes=range(len(truths)))
 
-    def log_odds(spectra: Array) -> Array:
-        probabilities = net.predict_proba(((inputs(spectra) - centre) / scale).astype(np.float32))
+    def log_odds(contexts: Array) -> Array:
+        slices, places = np.unique(contexts, return_inverse=True)
+        values = inputs(track.spectra[slices])[places].reshape(len(contexts), -1)
+        probabilities = net.predict_proba(((values - centre) / scale).astype(np.float32))
         return np.asarray(np.clip(logit(probabilities), -_MOST_LOG_ODDS, _MOST_LOG_ODDS))
 
     return log_odds
 
 
-def _decoded(log_odds: Array, wanted: Array, solos: list[Segment]) -> list[list[int]]:
+def _decoded(log_odds: Array, wanted: Array, solos: list[Segment]) -> Array:
     """A semi-Markov model: a node for each slice since the snore began, in it or after it.
 
     Gives each snore's first slice, and the one after its last.
@@ -230,11 +252,10 @@ def _decoded(log_odds: Array, wanted: Array, solos: list[Segment]) -> list[list[
     initial = np.where(np.arange(after + memory) == after + memory - 1, 0.0, -np.inf)
     graph = graph_of(is_quiet.astype(int), initial, np.where(is_quiet, 0.0, -np.inf), arcs)
 
-    spans = []
+    edges = []
     for run in np.split(wanted, 1 + np.flatnonzero(np.diff(wanted) > memory)):
         scores = np.zeros((run[-1] - run[0] + 3, 2), np.float32)
         scores[1:-1, 0] = _SCALE * log_odds[run[0] : run[-1] + 1]
         path, _ = best_path(graph, scores)
-        edges = run[0] + np.flatnonzero(np.diff(path.nodes < after))
-        spans += edges.reshape(-1, 2).tolist()
-    return spans
+        edges.append(run[0] + np.flatnonzero(np.diff(path.nodes < after)))
+    return np.concatenate(edges).reshape(-1, 2)
