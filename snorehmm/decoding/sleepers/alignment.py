@@ -35,6 +35,9 @@ _CONVINCING_EXCERPTS, _CONVINCING_CORRELATION, _CONVINCING_LEAD = 40, 0.85, 0.08
 _HINT_SECONDS, _HINT_GAIN = 120, 1.2
 # An excerpt has sound if its onsets have this much energy. One faint snore gives about as much.
 _LEAST_ENERGY = 8.0
+# So does the noise of some rooms, which the phones do not share. Excerpts are therefore judged only
+# if they are clear, or have half the energy of the few loudest.
+_CLEAR_ENERGY, _LOUDEST = 40.0, 5
 _ROWS_AT_ONCE = 4096
 
 
@@ -249,7 +252,8 @@ def _correlations_along(
     own, other = short * is_shared, moved.T
     energies = np.array([_energies(side, starts, size) for side in (own, other)])
     running = np.append(0, np.cumsum((own * other).sum(axis=0), dtype=np.float64))
-    both = energies.min(axis=0) >= _LEAST_ENERGY
+    least = energies.min(axis=0)
+    both = least >= np.clip(np.sort(least)[-_LOUDEST:][0] / 2, _LEAST_ENERGY, _CLEAR_ENERGY)
     products = running[starts + size] - running[starts]
     return np.asarray(products[both] / np.sqrt(energies.prod(axis=0)[both]))
 

@@ -32,7 +32,7 @@ def timbre(spectra: Array, noise: Array) -> Array:
     The cube root of power, unlike its log, is hardly moved by the bands that lie in the noise.
     """
     planes = 2 if spectra.shape[-2] == 4 else 1
-    floor = noise[:planes].mean(axis=0)
+    floor = noise[..., :planes, :].mean(axis=-2)
     power = np.maximum(spectra[..., :planes, :].mean(axis=-2) - floor, 0.3 * floor)
     loudness = np.cbrt(power)
     cepstra = 3 * _DECIBELS * loudness / loudness.mean(axis=-1, keepdims=True) @ _cosines()

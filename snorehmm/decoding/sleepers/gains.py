@@ -3,10 +3,13 @@
 A step in one phone's noise floor suggests a step in its gain, but may be a hum that began beside
 it. The snores decide. Each is louder in its sleeper's phone, by about the same margin all night, so
 their level differences lie on either side of a midpoint that moves only when a gain does. Viterbi
-decoding finds that midpoint's path. Levels, differences and gains here are in decibels.
+decoding finds that midpoint's path. `covers` then finds the steps that the floors did not show.
+Levels, differences and gains here are in decibels.
 """
 
+from collections.abc import Iterator
 from itertools import pairwise
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +18,7 @@ from snorehmm.core.runtime.arrays import Array
 from snorehmm.core.segments import Segment
 from snorehmm.decoding.sleepers import features
 from snorehmm.decoding.sleepers.attribution import FEWEST_SNORES
+from snorehmm.decoding.sleepers.covers import covers
 from snorehmm.decoding.sleepers.tracks import SLICE_SECONDS, Track, noise_of
 from snorehmm.hmm.graph import Arc, graph_of
 from snorehmm.hmm.viterbi import best_path
@@ -25,7 +29,7 @@ _BLOCK_SLICES, _FLOOR_STEP_COST = 6, 8.0
 _SAME_EVENT = 40
 # A floor that moves by less than `_STILL` stays put. A step under `_LEAST_STEP` does no harm.
 _STILL, _LEAST_STEP = 1.5, 3.0
-_MOST_SNORES = 2000
+_MOST_SNORES, _MOST_PAIRED = 2000, 500
 # Half the distance between the two sleepers' level differences is one of these.
 _MARGINS = np.array([1.5, 3, 4.5, 6, 8, 10, 13])
 # A sleeper's own movements explain a snore this far from its usual difference, and so much more.
@@ -55,15 +59,70 @@ class Levelled(NamedTuple):
     consistency: float
 
 
+class _Sample(NamedTuple):
+    """The pieces of a night between steps of a noise floor, and some of its snores.
+
+    `noises` has a row for each piece. The others have one for each snore: its middle slice, its
+    mean spectra, and the noise under it.
+    """
+
+    edges: Array
+    noises: Array
+    middles: Array
+    spectra: Array
+    under: Array
+
+    @classmethod
+    def of(cls, track: Track, snores: list[Segment], edges: Array) -> "_Sample":
+        noises, middles = _noises(track, edges), track.edges(snores).sum(axis=0) // 2
+        under = noises[np.searchsorted(edges, middles, "right") - 1]
+        return cls(edges, noises, middles, track.means(snores), under)
+
+
+class _Change(NamedTuple):
+    """A `step` at slice `place`. `gain` is (2, planes, bands): of the sound, and of the noise."""
+
+    place: int
+    gain: Array
+    step: Step
+
+
 def levelled(track: Track, snores: list[Segment]) -> Levelled:
     """A track of two phones, as if each had kept one gain. Both recorded all of `snores`."""
     if len(snores) < FEWEST_SNORES:
         return Levelled(track, [], 1.0)
-    edges = _floor_edges(track)
-    noises = _noises(track, edges)
     snores = snores[:: 1 + len(snores) // _MOST_SNORES]
-    middles = track.edges(snores).sum(axis=0) // 2
-    spectra, under = track.means(snores), noises[np.searchsorted(edges, middles, "right") - 1]
+    sample = _Sample.of(track, snores, _floor_edges(track))
+    changes, consistency = _by_floors(sample)
+    if changes:
+        track = _undone(track, changes, sample)
+        sample = _Sample.of(track, snores, sample.edges)
+    if more := sorted(_by_voices(sample), key=attrgetter("place")):
+        track, consistency = _undone(track, more, sample), 1.0
+    return Levelled(track, sorted(change.step for change in changes + more), consistency)
+
+
+def _by_voices(sample: _Sample) -> Iterator[_Change]:
+    """The steps at both ends of each cover."""
+    edges, stride = sample.edges, 1 + len(sample.middles) // _MOST_PAIRED
+    middles, spectra, under = (column[::stride] for column in sample[2:])
+    for first, stop, plane, decibels, pairs in covers(spectra, under):
+        floors = 10 * np.log10(under[:, plane] / under[:, 1 - plane])
+        moved = np.median(floors[pairs[:, 0]] - floors[pairs[:, 1]], axis=0)
+        is_in_noise = bool(np.sign(decibels) * moved.mean() >= _LEAST_STEP)
+        gain = np.zeros((2, *under.shape[1:]))
+        gain[0, plane], gain[1, plane] = decibels, moved * is_in_noise
+        for at, sign in ((first, 1), (stop, -1)):
+            if 0 < at < len(middles):
+                between = edges[(middles[at - 1] < edges) & (edges <= middles[at])]
+                place = int(between[0] if len(between) else middles[at - 1 : at + 1].mean())
+                step = Step(place * SLICE_SECONDS, plane, sign * decibels, is_in_noise)
+                yield _Change(place, sign * gain, step)
+
+
+def _by_floors(sample: _Sample) -> tuple[list[_Change], float]:
+    """The steps of a floor that the snores followed, and `Levelled.consistency`."""
+    edges, noises, middles, spectra, under = sample
     weights = features.band_weights(spectra, under).mean(axis=0)
     floors_by_band = 10 * np.log10(noises)
     floors = floors_by_band @ weights
@@ -75,39 +134,30 @@ def levelled(track: Track, snores: list[Segment]) -> Levelled:
     differences = np.full(len(order), np.nan)
     differences[is_snore] = features.nearness(spectra, under)
     differences += np.diff(floors)[pieces, 0]
-    timbres = np.array(
-        [features.timbre(s[:1], n[:1])[1:] for s, n in zip(spectra, under, strict=True)]
-    )
+    timbres = features.timbre(spectra[:, :1], under[:, :1])[:, 1:]
     switching = np.full(len(order), np.nan)
     switching[is_snore] = _switching_probabilities(timbres)
     floor_steps = np.diff(floors[pieces], axis=0, prepend=floors[:1])
-    midpoints, sides = _decoded(differences, switching, floor_steps)
+    midpoints = _decoded(differences, switching, floor_steps)
 
     moves = np.diff(midpoints, prepend=midpoints[0])
-    changes = np.flatnonzero(np.abs(moves) >= _LEAST_STEP)
-    runs = np.split(np.arange(len(snores)), np.cumsum(is_snore, dtype=int)[changes - 1].tolist())
-    levels = 10 * np.log10(np.maximum(spectra - under, under).sum(axis=2))
-    steps, gains, unexplained = [], [], 0
-    for at, (before, after) in zip(changes.tolist(), pairwise(runs), strict=True):
-        # Rows: the gain of the sound, and of the noise. Then planes and bands.
-        gain, place = np.zeros((2, *noises.shape[1:])), places[at]
-        if is_in_noise := bool(abs(np.diff(floor_steps[at])[0]) >= _LEAST_STEP):
-            plane = int(np.abs(floor_steps[at]).argmax())
-            is_moved = np.abs(floor_steps[at, :, None]) >= _STILL
-            gain += is_moved * (floors_by_band[pieces[at]] - floors_by_band[pieces[at] - 1])
-        elif _moves_both(timbres, sides[is_snore], before, after):
-            shifts = np.median(levels[after], axis=0) - np.median(levels[before], axis=0)
-            plane, place = int(np.abs(shifts).argmax()), (places[at - 1] + place) // 2
-        else:
-            unexplained += min(len(before), len(after))
+    moved = np.flatnonzero(np.abs(moves) >= _LEAST_STEP)
+    runs = np.diff([0, *np.cumsum(is_snore, dtype=int)[moved - 1], len(middles)])
+    changes, unexplained = [], 0
+    for at, lengths in zip(moved.tolist(), pairwise(runs), strict=True):
+        if abs(np.diff(floor_steps[at])[0]) < _LEAST_STEP:
+            unexplained += min(lengths)
             continue
+        plane = int(np.abs(floor_steps[at]).argmax())
+        is_moved = np.abs(floor_steps[at, :, None]) >= _STILL
+        gain = np.array(
+            [is_moved * (floors_by_band[pieces[at]] - floors_by_band[pieces[at] - 1])] * 2
+        )
         if abs(rest := moves[at] - np.diff(gain[0] @ weights)[0]) >= _STILL:
             gain[0, plane] += rest if plane else -rest
-        size = float(gain[0, plane] @ weights)
-        steps.append(Step(float(place * SLICE_SECONDS), plane, size, is_in_noise))
-        gains.append((place, gain))
-    consistency = max(0.0, 1 - unexplained / len(snores))
-    return Levelled(_undone(track, gains, edges, noises) if gains else track, steps, consistency)
+        step = Step(float(places[at] * SLICE_SECONDS), plane, float(gain[0, plane] @ weights), True)
+        changes.append(_Change(places[at], gain, step))
+    return changes, max(0.0, 1 - unexplained / len(middles))
 
 
 def _floor_edges(track: Track) -> Array:
@@ -161,8 +211,8 @@ def _switching_probabilities(timbres: Array) -> Array:
     return np.asarray(np.clip(ratios / (ratios + 8), 0.05, 0.7))
 
 
-def _decoded(differences: Array, switching: Array, floor_steps: Array) -> tuple[Array, Array]:
-    """Each item's midpoint, and its side of that. Both inputs are NaN for an item that is no snore.
+def _decoded(differences: Array, switching: Array, floor_steps: Array) -> Array:
+    """Each item's midpoint. The first two inputs are NaN for an item that is no snore.
 
     The costs have axes for the item, the margin, the side and the midpoint.
     """
@@ -202,40 +252,27 @@ def _decoded(differences: Array, switching: Array, floor_steps: Array) -> tuple[
     margin, side, index = map(int, np.unravel_index(costs[-1].argmin(), expected.shape))
     path = []
     for at in reversed(range(len(differences))):
-        path.append((index, side))
+        path.append(index)
         kept, changed = switched(at, costs[at, margin])
         before = np.minimum(kept, changed)[side]
         stays, follows, jumps = arriving(at, before)
         sources = index, (index - shifts[at]) % len(grid), int(before.argmin())
         index = sources[np.argmin([stays[index], follows[index], jumps[0]])]
         side ^= int(changed[side, index] < kept[side, index])
-    indices, sides = np.array(path[::-1]).T
-    return grid[indices], sides
+    return np.asarray(grid[path[::-1]])
 
 
-def _moves_both(timbres: Array, sides: Array, before: Array, after: Array) -> bool:
-    """Whether the same two voices lie on the same sides before and after a move of the midpoint.
-
-    Without that, or a step in the noise, the move may be a sleeper who turned or began to snore.
-    """
-    contrasts = []
-    for run in (before, after):
-        first, second = (timbres[run[sides[run] == side]] for side in (0, 1))
-        if min(len(first), len(second)) < FEWEST_SNORES:
-            return False
-        contrasts.append(np.median(second, axis=0) - np.median(first, axis=0))
-    return bool(contrasts[0] @ contrasts[1] > 0.5 * np.linalg.norm(contrasts, axis=1).prod())
-
-
-def _undone(track: Track, gains: list[tuple[int, Array]], edges: Array, noises: Array) -> Track:
-    """Every part gets the gain of the longest. `gains` are steps, each with its slice."""
-    places = np.array([0, *(place for place, _ in gains), len(track.spectra)])
-    totals = np.cumsum([0 * gains[0][1], *(gain for _, gain in gains)], axis=0)
-    scales = 10 ** ((totals[np.diff(places).argmax()] - totals) / 10)
+def _undone(track: Track, changes: list[_Change], sample: _Sample) -> Track:
+    """Every part gets the gain of the loudest, since a cover only takes sound away."""
+    places = np.array([0, *(change.place for change in changes), len(track.spectra)])
+    totals = np.cumsum([0 * changes[0].gain, *(change.gain for change in changes)], axis=0)
+    scales = 10 ** ((totals[totals[:, 0].sum(axis=(1, 2)).argmax()] - totals) / 10)
     spectra = track.spectra.copy()
-    for first, stop in pairwise(np.union1d(places, edges)):
+    for first, stop in pairwise(np.union1d(places, sample.edges)):
         of_sound, of_noise = scales[np.searchsorted(places, first, "right") - 1]
-        noise, part = noises[np.searchsorted(edges, first, "right") - 1], spectra[first:stop]
-        scaled = np.maximum((part - noise) * of_sound + noise * of_noise, 0.1 * noise * of_noise)
-        part[:] = np.where(part > 0, scaled, 0)
+        noise = sample.noises[np.searchsorted(sample.edges, first, "right") - 1]
+        part = spectra[first:stop]
+        # Power under twice the noise is not taken for sound, or the noise's own spread would grow.
+        sound = (part - noise) * (1 - np.square(2 * noise / np.maximum(part, 2 * noise)))
+        part[:] = sound * of_sound + (part - sound) * of_noise
     return Track(track.timeline, spectra)

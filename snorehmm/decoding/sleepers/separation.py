@@ -29,9 +29,10 @@ from snorehmm.decoding.sleepers.alignment import (
     onsets,
     with_other_phone,
 )
+from snorehmm.decoding.sleepers.attribution import FEWEST_SNORES, fewer
 from snorehmm.decoding.sleepers.examples import Marks, earlier_division, examples_of
 from snorehmm.decoding.sleepers.gains import Step, levelled
-from snorehmm.decoding.sleepers.timelines import divided, exhalations, own_timeline
+from snorehmm.decoding.sleepers.timelines import agreement, divided, exhalations, own_timeline
 from snorehmm.decoding.sleepers.tracks import SLICE_SECONDS, Track
 from snorehmm.decoding.sleepers.voices import voice_of
 from snorehmm.io.labels.correcting import carried, patch_of
@@ -46,6 +47,10 @@ _NEARER_DB = 1.5
 # Phones are never started together. Less time than this without the other is not worth a word.
 _ALONE_SECONDS, _ALONE_SHARE = 30.0, 0.02
 _OFFSET_SECONDS = 600
+_DOUBTFUL_MATCH = Finding(
+    "doubtful_match",
+    "The two recordings share too little sound to be sure that they are of one room at one time.",
+)
 
 
 class Separated(NamedTuple):
@@ -63,7 +68,9 @@ def from_two_phones(tracks: dict[str, Track], marks: Mapping[str, Marks]) -> Sep
     clocks = {first: clock, second: clock and clock.inverse()}
     pairs = {n: with_other_phone(tracks[n], tracks[partners[n]], clocks[n]) for n in tracks}
     tracks.clear()
-    timelines, voices, confidences = {}, {}, [alignment.agreement if alignment else 1.0]
+    is_doubtful = alignment is not None and not alignment.is_sure
+    confidences = [alignment.agreement if alignment else 1.0, _UNGUIDED if is_doubtful else 1.0]
+    timelines, voices, divisions = {}, {}, []
     for name, partner in partners.items():
         track, own_clock = pairs.pop(name), clocks[name]
         shared = list(compress(track.snores, owners.is_shared(track, track.snores)))
@@ -73,10 +80,11 @@ def from_two_phones(tracks: dict[str, Track], marks: Mapping[str, Marks]) -> Sep
         examples = examples_of(track, marks.get(name), moved)
         probabilities, middle = owners.by_two_phones(track, examples)
         division = divided(track, probabilities, examples)
+        divisions.append(division)
         own, others = division.snores
         timeline = own_timeline(track.timeline, own, others, _further(track, middle))
         sleeper = Sleeper(name, partner, _offsets(own_clock, timeline.end) if own_clock else ())
-        findings = _gain_findings(steps, name)
+        findings = _gain_findings(steps, name) + [_DOUBTFUL_MATCH] * is_doubtful
         if own_clock:
             findings += [*_time_alone(track, name, partner), *_pause_findings(own_clock, name)]
         timelines[name] = _finished(timeline, sleeper, marks, findings)
@@ -86,8 +94,10 @@ def from_two_phones(tracks: dict[str, Track], marks: Mapping[str, Marks]) -> Sep
             owners.certainty_of_sides(track, middle),
             consistency,
             _DOUBTFUL if owners.may_be_one_voice(track, probabilities) else 1,
-            1 if all(step.is_in_noise for step in steps) else _UNGUIDED,
+            _certainty_of_steps(steps, probabilities),
         ]
+    if clock:
+        confidences.append(agreement(divisions[0], divisions[1], clock))
     advice = "Put each phone close to its sleeper's head, on the side away from the other."
     return _judged(timelines, voices, max(_GUESS, min(confidences)), advice)
 
@@ -115,6 +125,16 @@ def _offsets(clock: ClockMap, end: float) -> tuple[tuple[float, float], ...]:
     times = np.r_[0:end:_OFFSET_SECONDS, end, clock.times[jumps], clock.times[jumps + 1]]
     times = np.unique(np.clip(times.round(3), 0, end))
     return tuple(zip(times.tolist(), (clock(times) - times).round(3).tolist(), strict=True))
+
+
+def _certainty_of_steps(steps: list[Step], probabilities: Array) -> float:
+    """A step that the noise does not show may be the other phone's, in the other direction.
+
+    With a lone snorer, that would make every snore the other sleeper's.
+    """
+    if all(step.is_in_noise for step in steps):
+        return 1.0
+    return _DOUBTFUL if fewer(probabilities) < FEWEST_SNORES else _UNGUIDED
 
 
 def _gain_findings(steps: list[Step], name: str) -> list[Finding]:

@@ -24,11 +24,15 @@ from snorehmm.core.segments import (
 from snorehmm.decoding.sleepers.overlaps import parted
 from snorehmm.decoding.sleepers.owners import Examples
 from snorehmm.decoding.sleepers.tracks import Track
+from snorehmm.results.alignment import ClockMap
 from snorehmm.results.measures.episodes import episodes
 from snorehmm.results.measures.heard import covered
+from snorehmm.results.measures.selection import midpoints
 
 # A breath that begins this soon after a snore is the same sleeper breathing out.
 _EXHALATION_SECONDS = 1.5
+# Two phones' snores are the same one if so near. Fewer snores than this count as so many.
+_NEAR_SECONDS, _FEWEST_COMPARED = 0.1, 20
 
 
 class Division(NamedTuple):
@@ -54,10 +58,32 @@ def divided(track: Track, probabilities: Array, examples: Examples) -> Division:
     return Division(snores, kept)
 
 
+def agreement(first: Division, second: Division, clock: ClockMap) -> float:
+    """How often two phones give a snore to the same sleeper. Each lists its own sleeper first.
+
+    Only solos count: of two snores at once, each phone rightly hears its own sleeper's.
+    """
+    same = differing = 0
+    for division, other, to_other in ((first, second, clock), (second, first, clock.inverse())):
+        for solos, alike, unlike in zip(
+            division.solos, other.snores[::-1], other.snores, strict=True
+        ):
+            middles = to_other(midpoints(solos))
+            is_same, is_unlike = (
+                covered(_spans(own), middles - _NEAR_SECONDS, middles + _NEAR_SECONDS) > 0
+                for own in (alike, unlike)
+            )
+            same, differing = same + is_same.sum(), differing + (is_unlike & ~is_same).sum()
+    return float(1 - differing / max(same + differing, _FEWEST_COMPARED))
+
+
+def _spans(segments: Sequence[Segment]) -> Array:
+    return np.reshape(united((s.start, s.end) for s in segments), (-1, 2))
+
+
 def _overlaps(segments: Sequence[Segment], others: Sequence[Segment]) -> Array:
     """The seconds of each segment that `others` cover."""
-    spans = np.reshape(united((s.start, s.end) for s in others), (-1, 2))
-    return covered(spans, *np.reshape([(s.start, s.end) for s in segments], (-1, 2)).T)
+    return covered(_spans(others), *np.reshape([(s.start, s.end) for s in segments], (-1, 2)).T)
 
 
 def exhalations(timeline: Timeline, own: list[Segment], theirs: list[Segment]) -> list[Segment]:

@@ -1,12 +1,16 @@
 """Phones that are covered or pause, guessed names, and corrections that are fed back."""
 
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
 from rooms import RATE, Room
+from scipy import signal
 
 import snorehmm
+from snorehmm.decoding.sleepers.timelines import Division, agreement
+from snorehmm.results.alignment import ClockMap
 
 
 def separate(audio, **options):
@@ -63,6 +67,54 @@ def test_a_covered_or_uncovered_phone_is_named(room, undisturbed, decibels):
     (finding,) = (f for f in both["bob"].findings if f.code == "gain_step")
     assert f"9 dB {'louder' if decibels > 0 else 'softer'}" in finding.message
     assert "gain_step" not in codes(both["ann"]) | codes(undisturbed["bob"])
+
+
+@pytest.mark.parametrize(("start", "end"), [(200, 420), (0, 140), (140, 330)])
+def test_a_cover_that_leaves_the_hiss_is_found_by_the_voices(room, undisturbed, start, end):
+    phones, hiss = room.phones(), 2 * room.heard(0, 0, seed=1)
+    part = np.s_[start * RATE : end * RATE]
+    phones["bob"][part] = 0.3 * (phones["bob"] - hiss)[part] + hiss[part]
+    both = separate(phones)
+    assert counts(both) == pytest.approx(counts(undisturbed), rel=0.1)
+    (finding,) = (f for f in both["bob"].findings if f.code == "gain_step")
+    assert ("softer" in finding.message, "louder" in finding.message) == (start > 0, end < 420)
+    assert "gain_step" not in codes(both["ann"])
+    assert both.confidence <= 0.85
+
+
+def test_a_lone_snorer_under_such_a_cover_keeps_the_snores_but_is_in_doubt():
+    room = Room(bob=[(0, 180)], seconds=180)
+    phones, hiss = room.phones(), 2 * room.heard(0, 0, seed=1)
+    phones["bob"] = with_gain(phones["bob"] - hiss, 70, -13) + hiss
+    both = separate(phones)
+    assert counts(both) == [0, pytest.approx(len(room.bob), abs=2)]
+    assert "poor_separation" in codes(both["bob"])
+
+
+def test_a_mostly_quiet_night_is_aligned_though_each_phone_has_its_own_rumble():
+    room, rng = Room([(0, 40)], [(45, 90)], 90), np.random.default_rng(0)
+    band = signal.butter(2, [110, 140], "bandpass", fs=RATE, output="sos")
+    phones = {}
+    for name, heard in room.phones().items():
+        noise = rng.normal(0, 0.0005, 900 * RATE)
+        phones[name] = (noise + 20 * signal.sosfilt(band, noise)).astype("f4")
+        phones[name][500 * RATE : 590 * RATE] += heard
+    phones["bob"] = phones["bob"][20 * RATE :]
+    both = separate(phones)
+    assert counts(both) == pytest.approx([len(room.ann), len(room.bob)], abs=2)
+    assert not codes(both["ann"])
+    fit = snorehmm.align(phones["bob"], phones["ann"], sample_rate=RATE)
+    assert (fit.offset, fit.agreement) == (pytest.approx(20, abs=0.1), 1)
+
+
+def test_phones_that_give_snores_to_different_sleepers_lower_the_agreement():
+    snores = [snorehmm.Segment(4.0 * n, 4.0 * n + 1, "snore") for n in range(40)]
+    later = [replace(s, start=s.start + 2, end=s.end + 2) for s in snores]
+    clock = ClockMap(np.array([0.0, 200]), np.array([2.0, 2]))
+    anns = Division(*[[snores[:20], snores[20:]]] * 2)
+    for first_of_bob, expected in ((20, 1), (30, 0.75)):
+        bobs = Division(*[[later[first_of_bob:], later[:first_of_bob]]] * 2)
+        assert agreement(anns, bobs, clock) == expected
 
 
 @pytest.mark.parametrize("length", [5, 12, 20])
