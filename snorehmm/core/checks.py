@@ -3,6 +3,7 @@
 import difflib
 import importlib
 import math
+import unicodedata
 from collections.abc import Collection
 from numbers import Integral, Real
 from types import ModuleType
@@ -52,7 +53,7 @@ def sleeper_name(what: str, value: object) -> str:
         raise InvalidTypeError(f"{what} must be some text, but got {value!r}.")
     if len(value) > _LONGEST_NAME:
         raise InvalidValueError(f"{what} may have up to {_LONGEST_NAME} characters.")
-    return " ".join(value.split())
+    return " ".join(unicodedata.normalize("NFC", value).split())
 
 
 def quoted(names: Collection[object], most: int = 12) -> str:

@@ -7,11 +7,12 @@ and beside them.
 
 from __future__ import annotations
 
-import csv
-import io
 import math
 import os
+import re
+from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
@@ -24,12 +25,11 @@ from snorehmm.core.files import (
     PathLike,
     as_path,
     made_folder,
-    open_to_read,
     printable,
-    text_of,
     write_content,
 )
 from snorehmm.core.runtime.arrays import Array
+from snorehmm.io.sheets import headed_rows, heading_words
 from snorehmm.io.spreadsheet import table_text
 from snorehmm.results.measures import clips
 from snorehmm.results.measures.night import Measures
@@ -232,31 +232,46 @@ class Audit:
 
     def _read_sheet(self, path: PathLike) -> list[float]:
         file = as_path(path) / "sheet.csv" if as_path(path).is_dir() else path
-        with open_to_read(file) as opened:
-            text = text_of(opened.read(1 << 20), name := printable(file), LabelError).strip()
-        delimiter = max(",;\t", key=text.partition("\n")[0].count)
-        reader, counts = csv.DictReader(io.StringIO(text), delimiter=delimiter, restval=""), {}
-        reader.fieldnames = [heading.strip().casefold() for heading in reader.fieldnames or ()]
-        starts = np.array(self.windows)[:, 0]
-        for row in (row for row in reader if str(row.get("snores", "?")).strip()):
+        header, rows = headed_rows(file, lambda words: {"clip", "start", "snores"} <= {*words})
+        name, counts = printable(file), dict[int, float]()
+        if not header:
+            raise LabelError(f"{name} needs the columns 'clip', 'start' and 'snores'.")
+        for line, cells in rows:
+            row = defaultdict(str, zip(map(heading_words, header), cells, strict=False))
+            if not row["snores"] or row["clip"].casefold() in ("total", "sum"):
+                continue
             try:
-                start, count = (float(row[key].replace(",", ".")) for key in ("start", "snores"))
-            except (KeyError, ValueError):
-                raise LabelError(
-                    f"{name}, line {reader.line_num}: it needs numbers under 'start' and 'snores'."
-                ) from None
-            place = int(np.abs(starts - start).argmin())
-            if row.get(None) or place in counts or not abs(starts[place] - start) < 0.6:
-                raise LabelError(
-                    f"{name}, line {reader.line_num}: that is no new window of this audit. Was the "
-                    f"sheet made from the same result, count and seed?"
-                )
-            counts[place] = count
+                if len(cells) > len(header):
+                    raise ValueError("it has more cells than the header.")
+                if (place := self._place_of(row["clip"], row["start"])) in counts:
+                    raise ValueError(f"{row['clip']} is listed twice.")
+                if not re.fullmatch(r"\d+([.,]0*)?", row["snores"]):
+                    raise ValueError(f"{row['snores']!r} is not a whole number of snores.")
+                counts[place] = float(row["snores"].replace(",", "."))
+            except ValueError as error:
+                raise LabelError(f"{name}, line {line}: {error}") from None
+        if not counts:
+            raise LabelError(f"{name} has no count under 'snores' yet.")
         if skipped := set(range(len(counts))) - counts.keys():
             raise LabelError(
                 f"{name} has no count for clip {min(skipped) + 1}. Write 0 if it has no snore."
             )
         return [counts[place] for place in range(len(counts))]
+
+    def _place_of(self, clip: str, start: str) -> int:
+        """Of the window that a sheet's row names. Raises ValueError."""
+        place = int(number[0]) - 1 if (number := re.match(r"\d+", clip)) else -1
+        # A spreadsheet may have given the seconds any marks for thousands and decimals.
+        plain = re.sub(r"[\s']", "", start)
+        readings = plain.replace(",", ""), plain.replace(".", "").replace(",", ".")
+        for reading in readings if 0 <= place < len(self.windows) else ():
+            with suppress(ValueError):
+                if abs(float(reading) - self.windows[place][0]) < 0.6:
+                    return place
+        raise ValueError(
+            "that is no window of this audit. Was the sheet made from the same result, count and "
+            "seed?"
+        )
 
 
 def _checked_count(number: int, given: Any) -> int:

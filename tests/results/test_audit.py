@@ -63,7 +63,12 @@ def test_clips_and_their_sheet(tmp_path, night, wav, sound):
     header, first, second = (sheet := tmp_path / "sheet.csv").read_text().splitlines()
     sheet.write_text(f"{header}\n{second}4\n{first} 7\n".replace(",", ";"), "utf-16")
     assert audit.estimate(sheet) == audit.estimate([7, 4])
+    sheet.write_text(f"sep=,\nAnn, 3 March\n\n{header}\n{first}7\n{second}4\nTotal,,,11\n")
+    assert audit.estimate(sheet) == audit.estimate([7, 4])
     for rows, words in (
+        (f"{first}\n{second}", "no count under"),
+        (f"{first}7\n{first}7", "listed twice"),
+        (f"{first}2.5", "'2.5' is not a whole number"),
         (f"{first}\n{second}4", "clip 1"),
         (f"{first}many", "line 2"),
         ("a.wav,7,37,3", "this audit"),

@@ -1,10 +1,9 @@
 """A diary: for each evening, its tags, and perhaps when the lights went off and on."""
 
 import csv
-import io
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, time
 from typing import Any, NamedTuple
@@ -12,13 +11,13 @@ from typing import Any, NamedTuple
 from snorehmm.core import checks
 from snorehmm.core.clock import evening_of
 from snorehmm.core.errors import LabelError, SnoreHMMWarning
-from snorehmm.core.files import PathLike, open_to_read, printable, text_of
+from snorehmm.core.files import PathLike, printable
 from snorehmm.io.labels.cells import Line
+from snorehmm.io.sheets import heading_words, rows_of, sheet_text
 from snorehmm.io.spreadsheet import restored
 from snorehmm.nights.importing.dates import dated, plain_date, time_of_day
 from snorehmm.nights.importing.tags import NO_TAG, named_ticks, split_tags, tick, values_of
 
-_MOST_BYTES = 2**24
 # The headings of each role, with the likeliest first. "Start" and "sleep notes" are Sleep Cycle's.
 _ROLES = {
     "date": ("date|night|night of|evening|datum|fecha|data", "start", "day"),
@@ -88,18 +87,6 @@ def read_diary(path: PathLike, day_first: bool | None) -> Diary:
     return diary
 
 
-def sheet_text(path: PathLike) -> str:
-    """The text of a diary or a manifest."""
-    name = printable(path)
-    with open_to_read(path) as file:
-        data = file.read(_MOST_BYTES + 1)
-    if len(data) > _MOST_BYTES:
-        raise LabelError(f"{name} is too large: it may be up to {_MOST_BYTES >> 20} MB.")
-    if data.startswith((b"PK\3\4", b"\xd0\xcf")):
-        raise LabelError(f"{name} is a spreadsheet's own file. Save it as CSV.")
-    return text_of(data, name, LabelError)
-
-
 def _table(path: PathLike) -> tuple[list[str], list[Line]]:
     """The header, which is empty if there is none, and the rows."""
     name, text = printable(path), sheet_text(path)
@@ -154,24 +141,6 @@ def _entry(header: list[str], cells: list[str], columns: _Columns) -> Evening:
     return Evening(tuple(tags), dark, light, restored(_cell(cells, columns.note)))
 
 
-def rows_of(text: str, delimiter: str, strict: bool = False) -> Iterator[Line]:
-    """Each row that holds something, with the line on which it begins. May raise `csv.Error`."""
-    reader = csv.reader(
-        io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
-    )
-    line = 1
-    try:
-        for raw in reader:
-            cells = [cell.strip() for cell in raw]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                yield line, cells
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise csv.Error(f"line {line}: {error}") from error
-
-
 def _fitness(lines: list[Line]) -> tuple[int, int]:
     """How many headings a delimiter yields, and how many rows with a date beside something else."""
     headings = max((sum(map(bool, _headings(c).values())) for _, c in lines[:20]), default=0)
@@ -181,10 +150,6 @@ def _fitness(lines: list[Line]) -> tuple[int, int]:
 def _date_column(cells: list[str]) -> int:
     """-1 if there is none."""
     return next((at for at, cell in enumerate(cells) if dated(cell).readings), -1)
-
-
-def heading_words(heading: str) -> str:
-    return " ".join(re.sub(r"\(.*\)|[\W_]", " ", heading.casefold()).split())
 
 
 def _headings(cells: list[str]) -> dict[str, list[int]]:

@@ -1,6 +1,5 @@
 """A study's manifest: a table with a row for each recording."""
 
-import csv
 import re
 from contextlib import suppress
 from datetime import datetime
@@ -11,9 +10,9 @@ from snorehmm.core.clock import Moment
 from snorehmm.core.errors import LabelError
 from snorehmm.core.files import printable
 from snorehmm.core.segments import Details
+from snorehmm.io.sheets import headed_rows, heading_words
 from snorehmm.io.spreadsheet import restored
 from snorehmm.nights.importing.dates import dated, time_of_day
-from snorehmm.nights.importing.diary import heading_words, rows_of, sheet_text
 from snorehmm.nights.importing.facts import Facts
 from snorehmm.nights.importing.tags import NO_TAG, split_tags
 
@@ -34,29 +33,14 @@ _ROLES = {
 
 def read_manifest(path: Path) -> dict[Path, Facts]:
     """By recording. A relative path counts from the manifest's own folder."""
-    name, text = printable(path), sheet_text(path)
-    delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)
-    try:
-        rows = [row for row in rows_of(text, delimiter, strict=True) if row[1][0][:1] != "#"]
-    except csv.Error as error:
-        raise LabelError(f"{name}, {error}. Is a quote left open?") from error
-    header = rows[0][1] if rows else []
-    words = [heading_words(heading) for heading in header]
-    places = {
-        role: found[0]
-        for role, patterns in _ROLES.items()
-        if (
-            found := [
-                at for p in patterns for at, word in enumerate(words) if re.fullmatch(p, word)
-            ]
-        )
-    }
-    if "file" not in places or len(rows) < 2:
+    header, rows = headed_rows(path, lambda words: len(own := _places(words)) * ("file" in own))
+    name, places = printable(path), _places(list(map(heading_words, header)))
+    if not rows:
         raise LabelError(f"{name} needs a column headed 'file', and a row for each recording.")
     if twice := [h for h in header if h and [*map(str.casefold, header)].count(h.casefold()) > 1]:
         raise LabelError(f"{name} has two columns headed {twice[0]!r}.")
     recordings: dict[Path, Facts] = {}
-    for line, cells in rows[1:]:
+    for line, cells in rows:
         try:
             if len(cells) > len(header):
                 raise ValueError("it has more cells than the header. Quote a cell with commas.")
@@ -73,6 +57,15 @@ def read_manifest(path: Path) -> dict[Path, Facts]:
         except ValueError as error:
             raise LabelError(f"{name}, line {line}: {error}") from None
     return recordings
+
+
+def _places(words: list[str]) -> dict[str, int]:
+    """The column of each role that has one."""
+    found = {
+        role: [at for own in patterns for at, word in enumerate(words) if re.fullmatch(own, word)]
+        for role, patterns in _ROLES.items()
+    }
+    return {role: columns[0] for role, columns in found.items() if columns}
 
 
 def _facts(cells: dict[str, str], further: list[tuple[str, str]]) -> Facts:
@@ -95,7 +88,11 @@ def _facts(cells: dict[str, str], further: list[tuple[str, str]]) -> Facts:
 
 
 def _decibels(cell: str) -> float:
-    if not (found := re.fullmatch(r"([-+]?\d+(?:[.,]\d*)?)\s*(?:db)?", cell, re.IGNORECASE)):
+    if not (
+        found := re.fullmatch(
+            r"([-+]?\d+(?:[.,]\d*)?(?:e[-+]?\d+)?)\s*(?:db)?", cell, re.IGNORECASE
+        )
+    ):
         raise ValueError(f"the calibration {cell!r} is not a number of decibels.")
     return checks.number("the calibration", float(found[1].replace(",", ".")), 0, 250)
 

@@ -12,6 +12,7 @@ from sounds import RATE
 
 import snorehmm
 from snorehmm import Calibration, Journal, LabelError, segment_many
+from snorehmm.nights.importing.manifest import read_manifest
 
 MANIFEST = """File,Subject,Start,Lights,Calibration,arm,duration
 P1/a.wav,ann,2026-03-01 23:00,23:00:10-7:00,"90,5",=A,long
@@ -69,6 +70,13 @@ def test_an_unclear_manifest_is_refused_by_its_line(study, row, words):
     (study / "m.csv").write_text(f"file,start,lights off\nP1/a.wav,,\n{row}\n")
     with pytest.raises(LabelError, match=words):
         segment_many(study / "m.csv")
+
+
+def test_a_title_may_come_before_a_manifests_header(study):
+    text = "Study 4, spring\n\nFile;Sleeper;Calibration\nP1/a.wav;Zoe\u0308;1,125E+02\n"
+    (study / "m.csv").write_text(text, "utf-8")
+    (facts,) = read_manifest(study / "m.csv").values()
+    assert (facts.sleeper, facts.details.calibration_db) == ("Zo\xeb", 112.5)
 
 
 def test_shards_share_a_folder_and_its_table(study, tmp_path):
