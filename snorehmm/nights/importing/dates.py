@@ -32,7 +32,7 @@ _WEEKDAYS = (
     "sunday sonntag dimanche domingo domenica zondag",
 )
 _DATED = re.compile(
-    r"""'? (?P<weekday> [^\W\d][^\d\s.,]* [.,\s]+ )??
+    r"""(?: ' | [-*\u2022] \s+ )? (?P<weekday> [^\W\d][^\d\s.,]* [.,\s]+ )??
     (?P<date>
         \d{1,4} [-/.\s_年년]+ \d\d? [-/.\s_月월]+ \d{1,4} [.日일]?
       | \d\d? (?:st|nd|rd|th|er)? [-/.\s]* (?:(?:de|of)\s)? [^\W\d]{3,} [-/.,\s]* (?:de\s)? \d{2,4}
@@ -65,7 +65,7 @@ def dated(cell: str) -> Dated:
     found = _DATED.fullmatch(cell.strip())
     if not found or (found["weekday"] and not _is_weekday(found["weekday"], _WEEKDAYS)):
         return Dated({})
-    days, rest = _readings(found["date"].casefold()), found["rest"].lstrip(" :,;-\u2013\u2014\t")
+    days, rest = _readings(found["date"].casefold()), found["rest"].lstrip(" :,;=-\u2013\u2014\t")
     word, _, after = rest.partition(" ")
     if _is_weekday(word, [_WEEKDAYS[day.weekday()] for day in days.values()]):
         rest = after.lstrip(" :-")

@@ -123,6 +123,8 @@ def _entry(header: list[str], cells: list[str], columns: _Columns) -> Evening:
     tags = split_tags(rest := dated(cells[columns.date]).rest)
     if re.match(r"\d\d?:\d\d", rest) or (tags and None not in map(tick, rest.split())):
         raise ValueError(f"{rest!r} follows the date, and is no tag. Put commas between cells.")
+    if any(dated(word).readings.get("plain") for word in rest.split()[:2] if not word.isdigit()):
+        raise ValueError(f"{cells[columns.date]!r} has two dates. Give each evening its own row.")
     # Tags with commas between them may spill over the last column.
     spilled = range(len(header), len(cells))
     if spilled and len(header) > 1 and len(header) - 1 not in columns.tags:

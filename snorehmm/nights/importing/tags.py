@@ -17,7 +17,9 @@ _NO = {*NO_TAG, "n", "no", "false", "0", "nein", "non", "falsch", "faux", *"âŒâ
 
 
 def split_tags(cell: str) -> list[str]:
-    tags = (restored(tag.strip()) for tag in re.split(r"[,;|\n]", cell))
+    """Hashtags are split too, and the curly quotes that a phone types are dropped."""
+    parts = re.split(r"[,;|\n]|(?<!\S)#(?=[^\W\d])", cell)
+    tags = (restored(tag.strip().strip("\u201c\u201d\u201e").strip()) for tag in parts)
     return [tag for tag in tags if tag.casefold() not in NO_TAG]
 
 

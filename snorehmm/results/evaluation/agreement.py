@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -154,39 +156,44 @@ def agreement(
                 *known
             )
         )
-    people = _people(sides, subjects)[is_whole]
-    first, second, people = (
-        first[is_whole],
-        second[is_whole],
-        np.unique(people, return_inverse=True)[1],
-    )
+    people = _people(sides, is_whole, subjects, hasattr(reference, "items"))
+    first, second = first[is_whole], second[is_whole]
     (bias, low, high, icc, slope), intervals = limits.estimated(first, second, people)
     counts = int(people.max()) + 1, int((~is_whole).sum())
     return Agreement(bias, low, high, icc, first, second, measure, intervals, slope, *counts)
 
 
-def _people(sides: list[list[tuple[object, Any]]], subjects: Any) -> Array:
-    """A number for each night's person."""
+def _people(
+    sides: list[list[tuple[object, Any]]], is_whole: Array, subjects: Any, is_labelled: bool
+) -> Array:
+    """A number, from 0, for the person of each whole pair."""
+    whole = [name for name, _ in compress(sides[0], is_whole)]
     if subjects is None:
         names = [
             getattr(a, "sleeper", None) or getattr(b, "sleeper", None)
             for (_, a), (_, b) in zip(*sides, strict=True)
         ]
         given = names if None not in names and len(set(names)) > 1 else list(range(len(names)))
-    elif (
-        hasattr(subjects, "items")
-        and set(subjects.keys()) == dict(sides[0]).keys()
-        and len(subjects) == len(sides[0])
-    ):
-        given = [subjects[name] for name, _ in sides[0]]
+    elif is_labelled and hasattr(subjects, "items") and _has_each(subjects, whole):
+        return _numbered([subjects[name] for name in whole])
     else:
         given = list(subjects.values() if isinstance(subjects, dict) else subjects)
     if len(given) != len(sides[0]):
         raise InvalidValueError(
             f"subjects must name one for each of {len(sides[0])} nights, not {len(given)}."
         )
+    return _numbered(compress(given, is_whole))
+
+
+def _has_each(subjects: Any, names: list[object]) -> bool:
+    """Whether each night's label stands once in a dict or a pandas Series."""
+    counts = Counter(name for name, _ in subjects.items())
+    return all(counts[name] == 1 for name in names)
+
+
+def _numbered(names: Iterable[Hashable]) -> Array:
     numbers: dict[Hashable, int] = {}
-    return np.array([numbers.setdefault(name, len(numbers)) for name in given])
+    return np.array([numbers.setdefault(name, len(numbers)) for name in names])
 
 
 def _paired(reference: Any, found: Any) -> list[list[tuple[object, Any]]]:
@@ -199,9 +206,12 @@ def _paired(reference: Any, found: Any) -> list[list[tuple[object, Any]]]:
     first, second = ([name for name, _ in side] for side in sides)
     if first == second or not (hasattr(reference, "items") and hasattr(found, "items")):
         return sides
-    if alone := [str(name) for name in (*first, *second) if (name in first) != (name in second)]:
-        raise InvalidValueError(f"These nights are on one side only: {checks.quoted(alone)}.")
-    if len(set(first)) < max(len(first), len(second)):
+    if len(set(first)) < len(first) or len(set(second)) < len(second):
         raise InvalidValueError("A label stands for several nights, so they cannot be paired.")
-    by_name = dict(sides[1])
-    return [sides[0], [(name, by_name[name]) for name in first]]
+    if set(first).isdisjoint(second):
+        raise InvalidValueError(
+            f"Nights are paired by label, but one side has {checks.quoted(first, 3)} and the other "
+            f"{checks.quoted(second, 3)}. To pair them in order, pass lists."
+        )
+    names = dict.fromkeys([*first, *second])
+    return [[(name, own.get(name)) for name in names] for own in map(dict, sides)]

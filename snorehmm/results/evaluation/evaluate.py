@@ -50,6 +50,11 @@ def _timelines(results: Results) -> list[Timeline]:
     return [timeline_of(read_labels(r) if isinstance(r, str | os.PathLike) else r) for r in listed]
 
 
+def _extent(timeline: Timeline) -> str:
+    began = f" after {timeline.start_time:%Y-%m-%d %H:%M:%S}" if timeline.start_time else ""
+    return f"{timeline.start:g} to {timeline.end:g} s{began}"
+
+
 def _paired(
     labels: Results, results: Results, label_map: LabelMap | None
 ) -> list[tuple[Timeline, Timeline]]:
@@ -59,6 +64,7 @@ def _paired(
         raise InvalidValueError(f"Got {len(truths)} sets of labels for {len(guesses)} results.")
     pairs = []
     for truth, guess in zip(truths, guesses, strict=True):
+        labelled = truth
         truth, guess = on_clock(truth, guess.start_time), relabelled(guess, label_map)
         known = [*guess.classes, *dict(guess.kinds)]
         truth = relabelled(truth, spellings(truth.classes, label_map, [*known, PAUSE]))
@@ -77,10 +83,7 @@ def _paired(
         end = min(truth.looked_until, guess.looked_until, max(truth.end, guess.end))
         if end < start or (end == start and truth.start_time and guess.end > start):
             raise InvalidValueError(
-                f"The labels ({truth.start:g} to {truth.end:g} s) and the result "
-                f"({guess.start:g} to {guess.end:g} s) share no time."
-                + " Check their start times."
-                * bool(truth.start_time and guess.start_time)
+                f"The labels ({_extent(labelled)}) and the result ({_extent(guess)}) share no time."
             )
         pairs.append((_within(truth, start, end), _within(guess, start, end)))
     return pairs

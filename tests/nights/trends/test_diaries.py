@@ -31,6 +31,9 @@ def read(tmp_path):
         "2026-03-01 guard, wine\n2026-03-02 guard\n",
         "2026-03-01: guard, wine\n2026-03-02: guard\n",
         "2026-03-01 - guard, wine\n2026-03-02,guard\n",
+        "- 2026-03-01 = guard, wine\n* 2026-03-02 guard\n",
+        "2026-03-01 #guard #wine\n2026-03-02 #guard\n",
+        "date,tags\n2026-03-01,\u201cguard, wine\u201d\n2026-03-02,guard\n",
         "date,tag,tag\n2026-03-01,guard,wine\n2026-03-02,,guard\n",
         "date,treatment,factors\n2026-03-01,guard,wine\n2026-03-02,guard,\n",
         "date,guard,wine\n2026-03-01,x,1\n2026-03-02,✅,0\n2026-03-03,,n/a\n",
@@ -49,6 +52,8 @@ def test_no_tag_is_lost(read, text):
         'date,tags,notes\n2026-03-01,,\n2026-03-02,,"late\n2026-03-03,guard,\n',
         'date,tags,notes\n2026-03-01,,\n2026-03-02,,"late\n2026-03-03,guard,said "no\n',
         "date,guard\n2026-03-01,x\n2026-03-02,half the night\n2026-03-03,x\n",
+        "2026-03-01 wine\n\n2026-03-02 to 2026-03-04 guard\n",
+        "2026-03-01 wine\n\n2026-03-02 - 2026-03-04: guard\n",
         "date,guard\n2026-03-01,x\n2026-03-02,?\n2026-03-03,x\n",
     ],
 )

@@ -154,5 +154,9 @@ def test_agreement_pairs_by_label():
     wanted = agreement([10, 50, 30, 90], [12, 41, 33, 80])
     for kind in (dict, pandas.Series):
         assert str(agreement(kind(truth), kind(found))) == str(wanted)
-    with pytest.raises(ValueError, match="one side only: '5'"):
-        agreement(truth, found | {5: 1})
+    people = {4: "b", 3: "b", 2: "a", 1: "a"}
+    uneven = agreement({0: 7} | truth, found | {5: 1}, subjects=people)
+    even = agreement([10, 50, 30, 90], [12, 41, 33, 80], subjects=list("aabb"))
+    assert (uneven.missing, uneven.intervals) == (2, even.intervals)
+    with pytest.raises(ValueError, match="paired by label"):
+        agreement(truth, dict(zip("abcd", found.values(), strict=True)))
