@@ -43,7 +43,7 @@ nav:
       - A night: [guides/recording.md, guides/app.md, guides/checking.md, guides/teaching.md, guides/couples.md, guides/stages.md]
       - Many nights: [guides/journal.md, guides/nights.md, guides/study.md, guides/lab.md]
       - Programs: [guides/embedding.md, guides/onnx.md, guides/live.md, guides/bedside.md]
-      - Your own sounds: [guides/extending.md, guides/training.md, guides/evaluating.md, guides/fields.md, guides/toolkit.md]
+      - Your own sounds: [guides/extending.md, guides/training.md, guides/evaluating.md, guides/fields.md, guides/features.md, guides/estimator.md, guides/posteriors.md]
   - Reference:
       - measures.md
       - formats.md

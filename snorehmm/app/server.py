@@ -67,15 +67,10 @@ def _explained(request: Request, error: Any) -> Response:
         status, message = error.status_code, error.detail
     elif isinstance(error, RequestValidationError):
         status, message = 422, " ".join(f"{e['loc'][-1]}: {e['msg']}." for e in error.errors())
+    elif isinstance(error, MissingNightError):
+        status, message = 404, str(error)
     else:
-        status = (
-            404
-            if isinstance(error, MissingNightError)
-            else 507
-            if isinstance(error, FileAccessError)
-            else 422
-        )
-        message = str(error)
+        status, message = 507 if isinstance(error, FileAccessError) else 422, str(error)
     if request.method == "GET" and "text/html" in request.headers.get("accept", ""):
         return HTMLResponse(views.error_page(message), status)
     return JSONResponse({"detail": message}, status)

@@ -33,7 +33,7 @@ _MOST_TAGS = 12
 _templates = rendering.environment("snorehmm.app")
 _templates.filters |= {
     "day": date_text,
-    "size": lambda count: f"{count / 1e9:.1f} GB" if count > 1e9 else f"{count / 1e6:,.0f} MB",
+    "size": lambda count: f"{count / 1e9:.1f} GB" if count > 1e9 else f"{count / 1e6:.1f} MB",
 }
 
 

@@ -67,9 +67,16 @@ CHECKS = {
     "embedding": lambda v: (
         json.loads(v.figures)["snore_count"] == SNORES and "kept under" in v.said[0]
     ),
+    "estimator": lambda v: np.mean(np.equal(v.found, v.labels)) > 0.95,
     "evaluating": lambda v: v.scores.events["snore"].f1 == 1 and "snore" in v.said[0],
     "extending": lambda v: (
         v.mine.classes == load_model("extended.npz").classes and "whistle" in v.mine.classes
+    ),
+    "features": lambda v: (
+        v.values.shape[1] == 32
+        and [*v.model.features.own.names] == ["crossings"]
+        and [*v.with_airflow.features.own.names] == ["airflow"]
+        and v.night.model == v.with_airflow.name
     ),
     "fields": lambda v: (
         v.scores.pooled.edit_rate() < 0.3 and "snore" in load_model("heart.npz").classes
@@ -88,6 +95,9 @@ CHECKS = {
     "measures": lambda v: v.calibration.offset_db == pytest.approx(94 + 23.01, abs=0.1),
     "nights": lambda v: v.effect.values[0] == (65,) and str(v.effect) in v.said[0],
     "onnx": lambda v: len(v.snores) == SNORES,
+    "posteriors": lambda v: (
+        np.allclose(v.p.values.sum(axis=1), 1) and {*v.again.classes} == {*v.model.classes}
+    ),
     "recording": lambda v: len(v.joined.snores) == 2 * SNORES,
     "stages": lambda v: v.asleep.summary().heard_seconds == 3000,
     "study": lambda v: (
@@ -99,7 +109,6 @@ CHECKS = {
         snorehmm.segment("night.m4a", model=m).snores[0].start > v.first.end
         for m in (v.personal, "bedroom.npz")
     ),
-    "toolkit": lambda v: np.mean(np.equal(v.found, v.labels)) > 0.95,
     "training": lambda v: (
         v.model.classes == load_model("mine.npz").classes and "whistle" in v.from_clips.classes
     ),

@@ -143,7 +143,7 @@ def _row_for(db: Connection, key: int, arrival: Arrival) -> Row:
         owners = " and ".join(repr(row.sleeper) for row in night)
         raise JournalError(
             f"{head.source or 'This sound'} is already in the journal, as night {key} of {owners}. "
-            f"If that is wrong, change its owner with edit(), or delete it."
+            f"If that is wrong, change that night's owner, or delete it."
         )
     name = rows.added_sleeper(db, head.owner)
     row = Row(key, len(night), head.owned_by(name), head.lights or (None, None))

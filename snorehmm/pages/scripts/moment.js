@@ -25,6 +25,7 @@ class Moment {
     if (span && !isInView) {
       this.left = span[1] - span[0] < MOMENT - 2 ? middleOf(span) - MOMENT / 2 : span[0] - 1;
       this.pen.clearRect(0, 0, ...PICTURE);
+      this.element.classList.add("blank");
     }
     this.sleeper = span ? sleeper : null;
     const rows = span ? sleeper.segments.filter((s) => s[1] > this.left && s[0] < this.left + MOMENT && s[2] !== "silence") : [];
@@ -44,6 +45,7 @@ class Moment {
     this.place(this.element.querySelector(".cursor"), time, isPlaying ? time + 0.01 : time);
     this.painted = x;
     if (!(isPlaying && analyser && !audio.seeking && x > from && x - from < PICTURE[0] / 20)) return;
+    this.element.classList.remove("blank");
     analyser.getFloatFrequencyData(this.spectrum ??= new Float32Array(analyser.frequencyBinCount));
     const bins = (HIGHEST_HZ / context.sampleRate) * analyser.fftSize;
     // The room's level is spread over many bins, and the analyser's window takes 14 dB more.
