@@ -111,7 +111,8 @@ class Jobs:
             )
         with process:
             for line in process.stdout or ():
-                job.news = job.news | json.loads(line)
+                with suppress(ValueError, TypeError):  # A library may print a line of its own.
+                    job.news = job.news | json.loads(line)
             process.wait()
         with self._lock:
             self._process = None

@@ -176,7 +176,8 @@ def _tonight(home: Household, sleeper: str | None) -> dict[str, Any]:
         "sleeper": name,
         "tonight": evening,
         "tonights_tags": tagged.get(evening, ()),
-        "offered": offered,
+        # In order of use, a tag would move from under the finger that tapped it.
+        "offered": sorted(offered, key=str.casefold),
     }
 
 
