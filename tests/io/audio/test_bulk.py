@@ -63,6 +63,19 @@ def test_damage_anywhere_is_read_and_reported_alike(tmp_path, sound, suffix):
     assert reported > 3
 
 
+@pytest.mark.parametrize("codec", ["aac", "alac"])
+def test_a_bad_packet_near_the_end_of_an_m4a_is_not_passed_over(tmp_path, sound, codec):
+    path = encode(tmp_path / "a.m4a", sound[: 15 * RATE], codec, RATE)
+    whole, rng = path.read_bytes(), np.random.default_rng(0)
+    with av.open(str(path)) as container:
+        places = [(p.pos, p.size) for p in container.demux() if p.size]
+    for at, size in places[-10:]:
+        for filling in (bytes(size), b"\xff" * size, rng.bytes(size)):
+            path.write_bytes(whole[:at] + filling + whole[at + size :])
+            bulk, careful = both_ways(path)
+            assert bulk == careful
+
+
 @pytest.mark.parametrize("seconds", [1, 9.5, 20.8])
 def test_a_gap_in_the_timestamps_is_kept_even_in_the_last_block(tmp_path, sound, seconds):
     source = encode(tmp_path / "a.m4a", sound[: 21 * RATE], "aac", RATE)
