@@ -232,10 +232,10 @@ def test_a_pdf_an_export_and_deleting(serve, phone, journal, m4a, wav, tmp_path)
     zipfile.ZipFile(fetched(page, "Export everything", tmp_path)).extractall(tmp_path / "all")
     (copy := Journal(tmp_path / "copy")).import_files(tmp_path / "all")
     assert [copy[key].snores for key in copy] == [journal[key].snores for key in journal]
-    assert "Sound takes 3 MB" in page.inner_text(".space")
+    assert "Sound takes 2.7 MB" in page.inner_text(".space")
     page.select_option("[name=days]", "7")
     press(page, "Save")
-    expect(page.locator(".space")).not_to_contain_text("Sound takes 3 MB")
+    expect(page.locator(".space")).not_to_contain_text("Sound takes 2.7 MB")
     assert [n["has_sound"] for n in server.nights()] == [False, True]
     follow(page, "Last night")
     press(page, "Delete only the sound")
@@ -253,3 +253,22 @@ def test_it_sees_what_listen_writes(serve, phone, journal, sound):
     samples = (sound * 32768).astype("<i2").tobytes()
     subprocess.run([*command, journal.folder], input=samples, check=True, capture_output=True)
     expect(page.locator("[data-live=count]")).to_have_text(f"{len(journal[1].snores)} snores")
+
+
+def test_a_slow_answer_to_deleting_does_not_reload_the_night_that_is_gone(serve, phone, journal):
+    key = journal.add(hour_with(10, 0))
+    page = phone(server := serve())
+    page.goto(f"{server.address}/nights/{key}")
+    held, loads = [], []
+    page.route("**/delete", lambda route: held.append(route))
+    page.on(
+        "request", lambda request: request.is_navigation_request() and loads.append(request.url)
+    )
+    with page.expect_request("**/delete"):
+        press(page, "Delete this night")
+    with page.expect_response(lambda response: response.status == 404):
+        del journal[key]
+    page.wait_for_timeout(300)
+    assert loads == []
+    held[0].fulfill(json={})
+    page.wait_for_url(f"{server.address}/")

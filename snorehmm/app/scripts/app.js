@@ -4,6 +4,8 @@ const article = document.querySelector(".night"), night = article && new ServedN
 const regions = (page) => new Map([...page.querySelectorAll("[data-region]")].map((own) => [own.dataset.region, own]));
 const served = new Map([...regions(document)].map(([name, region]) => [name, region.outerHTML]));
 let refreshing = Promise.resolve(), settledAt = 0;
+// Set while an action that leads to another page is under way. This one may be gone, and must not be reloaded.
+let isLeaving = false;
 
 function tell(words) {
   const toast = document.querySelector(".toast");
@@ -24,7 +26,7 @@ function refresh() {
   return refreshing = refreshing.then(async () => {
     const response = await fetch(location.href, { headers: { Accept: "text/html" } });
     const page = new DOMParser().parseFromString(await response.text(), "text/html");
-    if (!response.ok || page.body.dataset.shape !== document.body.dataset.shape) return window.onbeforeunload || location.reload();
+    if (!response.ok || page.body.dataset.shape !== document.body.dataset.shape) return isLeaving || window.onbeforeunload || location.reload();
     let isWhole = true;
     for (const [name, region] of regions(page)) {
       const old = regions(document).get(name), html = region.outerHTML;
@@ -55,8 +57,9 @@ function showJobs(jobs) {
   if (job.percent) row.querySelector("progress").value = job.percent;
   else row.querySelector("progress").removeAttribute("value");
   row.querySelector("button").onclick = async () => {
+    isLeaving = !night && location.pathname === `/nights/${job.subject}`;
     await post(isTeaching ? "/teach/cancel" : `/nights/${job.subject}/cancel`, { sleeper: job.subject }).catch(({ message }) => tell(message));
-    if (!night && location.pathname === `/nights/${job.subject}`) location.assign("/");
+    if (isLeaving) location.assign("/");
     else poll();
   };
   return undefined;
@@ -78,6 +81,7 @@ async function submit(form) {
   const values = Object.fromEntries([...form.elements].filter(isSent).map((field) => [field.name, field.value || null]));
   const began = performance.now(), isCount = address.endsWith("/count");
   settledAt = isCount ? Infinity : 0;
+  isLeaving = Boolean(goes);
   document.activeElement.blur();
   try {
     const answer = await post(address, { ...values, time_zone: ZONE });
@@ -87,6 +91,7 @@ async function submit(form) {
     if (!(error instanceof Refusal)) throw error;
     tell(error.message);
   }
+  isLeaving = false;
   await refresh();
   settledAt = isCount ? began + SETTLING_MS : 0;
   document.querySelector("audio.window")?.play().catch(() => {});
@@ -111,6 +116,8 @@ document.addEventListener("drop", (event) => {
   event.preventDefault();
   addNights(event.dataTransfer.files);
 });
+// The Back button can bring this page back as it was left.
+window.addEventListener("pageshow", () => { isLeaving = false; });
 document.addEventListener("visibilitychange", () => document.hidden || poll());
 (async function follow() {
   if (!document.hidden) await poll();
