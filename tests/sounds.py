@@ -1,6 +1,7 @@
 """Made-up sounds and files for the tests."""
 
 import os
+import wave
 
 import av
 import numpy as np
@@ -134,3 +135,13 @@ def flutter_evidence(samples, rate=RATE):
     (chunk,) = spectra_of([samples.astype("f4")], FeatureSettings(sample_rate=rate), Detail.FLUTTER)
     values = chunk.flutter[5:-5].mean(axis=0)
     return values[4:20:5], values[24], values[26::2]
+
+
+def write_beeps(path):
+    """Six seconds, in whole numbers and a bare WAV, so that the bytes are the same everywhere."""
+    at = np.arange(48_000)
+    samples = (np.abs(at % 72 - 36) - 18) * 180 * (at % 24_000 >= 16_000)
+    path.parent.mkdir()
+    with wave.open(str(path), "wb") as file:
+        file.setparams((1, 2, 8_000, 0, "NONE", ""))
+        file.writeframes(samples.astype(np.int16).tobytes())

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import surface
-from sounds import RATE, spans
+from sounds import RATE, spans, write_beeps
 
 import snorehmm
 from snorehmm import load_model
@@ -147,12 +147,16 @@ def test_a_sleepers_result_of_version_2_still_opens_whole():
     [("7dc6c63", "plain-hmm-v1"), ("2bcdee4", "hmm-v2"), ("41a30d0", "learned-v3")],
 )
 def test_a_released_batch_folder_is_resumed(tmp_path, release, model):
-    folder = shutil.copytree(FROZEN / "batches" / release, tmp_path / "results")
-    saved = (folder / "night.flac.json").read_bytes()
-    study = FROZEN / "batches/study"
+    """The fixture holds the text of each file that the release wrote for `write_beeps`."""
+    folder, study = tmp_path / "results", tmp_path / "study"
+    for name, text in json.loads((FROZEN / f"batches/{release}.json").read_bytes()).items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(text.encode())
+    write_beeps(study / "night.wav")
+    saved = (folder / "night.wav.json").read_bytes()
     (outcome,) = snorehmm.segment_many(study, output=folder, model=FROZEN / f"{model}.npz")
     assert (outcome.error, outcome.result.end) == (None, 6)
-    assert (folder / "night.flac.json").read_bytes() == saved
+    assert (folder / "night.wav.json").read_bytes() == saved
     (other,) = snorehmm.segment_many(study, output=folder, model=FROZEN / "tempo-v3.npz")
     assert "other audio or settings" in other.error
 
