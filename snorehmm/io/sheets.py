@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from snorehmm.core.errors import LabelError
 from snorehmm.core.files import PathLike, open_to_read, printable, text_of
@@ -45,6 +45,15 @@ def rows_of(text: str, delimiter: str, strict: bool = False) -> Iterator[Line]:
 
 def heading_words(heading: str) -> str:
     return " ".join(re.sub(r"\(.*\)|[\W_]", " ", heading.casefold()).split())
+
+
+def columns_by_role(cells: list[str], roles: Mapping[str, Sequence[str]]) -> dict[str, list[int]]:
+    """The columns whose `heading_words` match each role's patterns, in the order of those."""
+    words = list(map(heading_words, cells))
+    return {
+        role: [at for own in patterns for at, word in enumerate(words) if re.fullmatch(own, word)]
+        for role, patterns in roles.items()
+    }
 
 
 def headed_rows(path: PathLike, known: Callable[[list[str]], int]) -> tuple[list[str], list[Line]]:

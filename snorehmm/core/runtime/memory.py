@@ -2,6 +2,8 @@
 
 import ctypes
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -13,7 +15,11 @@ def keep_large_buffers() -> None:
     np.empty(24 << 20, np.uint8)
 
 
-def release_freed() -> None:
-    """Gives freed memory back to the system, after a step that briefly needed much of it."""
+@contextmanager
+def releasing_freed() -> Iterator[None]:
+    """Gives freed memory back to the system, before and after a step that briefly needs much."""
+    if _TRIM:
+        _TRIM(0)
+    yield
     if _TRIM:
         _TRIM(0)

@@ -32,7 +32,12 @@ from snorehmm.decoding.sleepers.alignment import (
 from snorehmm.decoding.sleepers.attribution import FEWEST_SNORES, fewer
 from snorehmm.decoding.sleepers.examples import Marks, earlier_division, examples_of
 from snorehmm.decoding.sleepers.gains import Step, levelled
-from snorehmm.decoding.sleepers.timelines import agreement, divided, exhalations, own_timeline
+from snorehmm.decoding.sleepers.timelines import (
+    divided,
+    exhalations,
+    own_timeline,
+    same_owner_share,
+)
 from snorehmm.decoding.sleepers.tracks import SLICE_SECONDS, Track
 from snorehmm.decoding.sleepers.voices import voice_of
 from snorehmm.io.labels.correcting import carried, patch_of
@@ -97,7 +102,7 @@ def from_two_phones(tracks: dict[str, Track], marks: Mapping[str, Marks]) -> Sep
             _certainty_of_steps(steps, probabilities),
         ]
     if clock:
-        confidences.append(agreement(divisions[0], divisions[1], clock))
+        confidences.append(same_owner_share(divisions[0], divisions[1], clock))
     advice = "Put each phone close to its sleeper's head, on the side away from the other."
     return _judged(timelines, voices, max(_GUESS, min(confidences)), advice)
 

@@ -58,7 +58,7 @@ def divided(track: Track, probabilities: Array, examples: Examples) -> Division:
     return Division(snores, kept)
 
 
-def agreement(first: Division, second: Division, clock: ClockMap) -> float:
+def same_owner_share(first: Division, second: Division, clock: ClockMap) -> float:
     """How often two phones give a snore to the same sleeper. Each lists its own sleeper first.
 
     Only solos count: of two snores at once, each phone rightly hears its own sleeper's.

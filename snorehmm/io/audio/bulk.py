@@ -8,6 +8,7 @@ mend and report nothing, so at the first sign of a fault the caller must go pack
 import gc
 from collections import deque
 from collections.abc import Iterator
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ import av
 import numpy as np
 
 from snorehmm.core.errors import AudioError
-from snorehmm.core.runtime.memory import release_freed
+from snorehmm.core.runtime.memory import releasing_freed
 from snorehmm.io.audio.arrays import full_scale_floats
 from snorehmm.io.audio.source import BLOCK_SECONDS, Block, check_limits
 
@@ -79,9 +80,8 @@ def _frames(track: Track) -> Iterator[Any]:
     graph.threads = 1
     try:
         # Opening a night's M4A builds its index twice over, and then frees one copy.
-        release_freed()
-        sink = _sink(graph, track)
-        release_freed()
+        with releasing_freed() if track.container == "mov" else nullcontext():
+            sink = _sink(graph, track)
         while True:
             yield sink.pull()
     except av.EOFError:

@@ -13,7 +13,7 @@ from snorehmm.core.clock import evening_of
 from snorehmm.core.errors import LabelError, SnoreHMMWarning
 from snorehmm.core.files import PathLike, printable
 from snorehmm.io.labels.cells import Line
-from snorehmm.io.sheets import heading_words, rows_of, sheet_text
+from snorehmm.io.sheets import columns_by_role, heading_words, rows_of, sheet_text
 from snorehmm.io.spreadsheet import restored
 from snorehmm.nights.importing.dates import dated, plain_date, time_of_day
 from snorehmm.nights.importing.tags import NO_TAG, named_ticks, split_tags, tick, values_of
@@ -156,11 +156,7 @@ def _date_column(cells: list[str]) -> int:
 
 def _headings(cells: list[str]) -> dict[str, list[int]]:
     """The columns that are headed as each role, with the likeliest first."""
-    words = list(map(heading_words, cells))
-    return {
-        role: [at for own in patterns for at, word in enumerate(words) if re.fullmatch(own, word)]
-        for role, patterns in _ROLES.items()
-    }
+    return columns_by_role(cells, _ROLES)
 
 
 def _begins_rows(lines: list[Line], number: int) -> bool:

@@ -10,7 +10,7 @@ from snorehmm.core.clock import Moment
 from snorehmm.core.errors import LabelError
 from snorehmm.core.files import printable
 from snorehmm.core.segments import Details
-from snorehmm.io.sheets import headed_rows, heading_words
+from snorehmm.io.sheets import columns_by_role, headed_rows
 from snorehmm.io.spreadsheet import restored
 from snorehmm.nights.importing.dates import dated, time_of_day
 from snorehmm.nights.importing.facts import Facts
@@ -34,7 +34,7 @@ _ROLES = {
 def read_manifest(path: Path) -> dict[Path, Facts]:
     """By recording. A relative path counts from the manifest's own folder."""
     header, rows = headed_rows(path, lambda words: len(own := _places(words)) * ("file" in own))
-    name, places = printable(path), _places(list(map(heading_words, header)))
+    name, places = printable(path), _places(header)
     if not rows:
         raise LabelError(f"{name} needs a column headed 'file', and a row for each recording.")
     if twice := [h for h in header if h and [*map(str.casefold, header)].count(h.casefold()) > 1]:
@@ -59,13 +59,9 @@ def read_manifest(path: Path) -> dict[Path, Facts]:
     return recordings
 
 
-def _places(words: list[str]) -> dict[str, int]:
+def _places(header: list[str]) -> dict[str, int]:
     """The column of each role that has one."""
-    found = {
-        role: [at for own in patterns for at, word in enumerate(words) if re.fullmatch(own, word)]
-        for role, patterns in _ROLES.items()
-    }
-    return {role: columns[0] for role, columns in found.items() if columns}
+    return {role: own[0] for role, own in columns_by_role(header, _ROLES).items() if own}
 
 
 def _facts(cells: dict[str, str], further: list[tuple[str, str]]) -> Facts:

@@ -121,7 +121,8 @@ def _periods(sounds: _Sounds, spells: Array) -> Array:
     found = np.full(len(steps), _USUAL_CYCLE)
     for at in range(0, len(bounds), _WINDOWS_AT_ONCE):
         batch = bounds[at : at + _WINDOWS_AT_ONCE]
-        near, is_used = _rows(sounds, batch[:, 1], batch[:, 4])
+        places, is_used = _places(batch[:, 1], batch[:, 4])
+        near = _Sounds(*(column[places] for column in sounds))
         periods = _snoring_periods(near, is_used)
         if (rest := np.isnan(periods)).any():
             periods[rest] = _pattern_periods(_Sounds(*(own[rest] for own in near)), is_used[rest])
@@ -139,11 +140,6 @@ def _places(firsts: Array, stops: Array) -> tuple[Array, Array]:
     """A row of indices for each range, filled up with its last; and which of them are in it."""
     places = firsts[:, None] + np.arange((stops - firsts).max())
     return np.minimum(places, stops[:, None] - 1), places < stops[:, None]
-
-
-def _rows(sounds: _Sounds, firsts: Array, stops: Array) -> tuple[_Sounds, Array]:
-    places, is_used = _places(firsts, stops)
-    return _Sounds(*(column[places] for column in sounds)), is_used
 
 
 def _spacings(starts: Array, firsts: Array, stops: Array, periods: Array) -> Array:

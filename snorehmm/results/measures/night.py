@@ -54,7 +54,7 @@ class Measures:
 
     @cached_property
     def snore_table(self) -> Table:
-        return Table.of(self.snores) if self.timeline.set_aside else self.everything[self._is_snore]
+        return Table.of(self.snores)
 
     @cached_property
     def unheard(self) -> Array:
@@ -166,14 +166,10 @@ class Measures:
     def _is_of(self, names: Names, option: str) -> Array:
         return self._is_among(known_names(self.timeline, names, option))
 
-    @property
-    def _is_snore(self) -> Array:
-        return self._is_of(self.snore, "snore= (--snore)")
-
     @cached_property
     def _breathing(self) -> tuple[Table, Array]:
         """The snores and breaths in order, and which of them are snores."""
-        snores = np.flatnonzero(self._is_snore)
+        snores = np.flatnonzero(self._is_of(self.snore, "snore= (--snore)"))
         breaths = self._is_of(self.breath if self.knows_breath else (), "breath=")
         rows = np.append(snores, np.flatnonzero(breaths))
         order = np.argsort(self.everything.starts[rows], kind="stable")

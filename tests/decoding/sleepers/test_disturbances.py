@@ -9,7 +9,8 @@ from rooms import RATE, Room
 from scipy import signal
 
 import snorehmm
-from snorehmm.decoding.sleepers.timelines import Division, agreement
+from snorehmm.decoding.sleepers import separation
+from snorehmm.decoding.sleepers.timelines import Division, same_owner_share
 from snorehmm.results.alignment import ClockMap
 
 
@@ -107,6 +108,14 @@ def test_a_mostly_quiet_night_is_aligned_though_each_phone_has_its_own_rumble():
     assert (fit.offset, fit.agreement) == (pytest.approx(20, abs=0.1), 1)
 
 
+def test_a_match_that_is_not_sure_is_said(room, undisturbed, monkeypatch):
+    aligned = separation.aligned
+    monkeypatch.setattr(separation, "aligned", lambda *own: aligned(*own)._replace(is_sure=False))
+    both = separate(room.phones())
+    assert "doubtful_match" in codes(both["ann"]) & codes(both["bob"]) - codes(undisturbed["ann"])
+    assert both.confidence == 0.85
+
+
 def test_phones_that_give_snores_to_different_sleepers_lower_the_agreement():
     snores = [snorehmm.Segment(4.0 * n, 4.0 * n + 1, "snore") for n in range(40)]
     later = [replace(s, start=s.start + 2, end=s.end + 2) for s in snores]
@@ -114,7 +123,7 @@ def test_phones_that_give_snores_to_different_sleepers_lower_the_agreement():
     anns = Division(*[[snores[:20], snores[20:]]] * 2)
     for first_of_bob, expected in ((20, 1), (30, 0.75)):
         bobs = Division(*[[later[first_of_bob:], later[:first_of_bob]]] * 2)
-        assert agreement(anns, bobs, clock) == expected
+        assert same_owner_share(anns, bobs, clock) == expected
 
 
 @pytest.mark.parametrize("length", [5, 12, 20])
