@@ -21,7 +21,10 @@ PAPER_FORMANTS = "196 (22)", "368 (82)", "591 (116)"
 class AlwaysSnore(Method):
     """The answer to beat."""
 
-    name, classes, _sample_rate, _stored = "always snore", ("snore",), 16_000, None
+    name, classes, _sample_rate = "always snore", ("snore",), 16_000
+
+    def _stored(self):
+        return {}, {}
 
     def _stage(self, job):
         return SimpleNamespace(push=lambda _: [], close=lambda: [snorehmm.Segment(0, 0, "snore")])
